@@ -1,0 +1,120 @@
+// Package table is what the readers of every file format have in common: a
+// table that lists its columns and streams the chosen ones into a pipeline.
+package table
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/apache/arrow-go/v18/arrow"
+
+	"github.com/sirenflow/sirenflow/pipeline"
+)
+
+// A Table is a file, or a part of one, with named columns. It holds no open
+// file, and is safe for concurrent use.
+type Table interface {
+	// Path is the file's path, as it was given.
+	Path() string
+	// Columns lists the columns in the file's order.
+	Columns() []Info
+	// Select returns a source of the given columns, in that order. Its batches
+	// have no nulls. A column that cannot be read fails the plan's check.
+	Select(columns ...Column) pipeline.Source
+	// Place puts a value of a [Position] column into words, such as "line 12".
+	Place(position int64) string
+}
+
+// Info describes a column of a file.
+type Info struct {
+	Name string
+	// Unit is the unit that the file states, or "".
+	Unit string
+}
+
+// Kind is how a column is read.
+type Kind int
+
+const (
+	// Float reads any number as a float64, and a missing value as NaN.
+	Float Kind = iota
+	// Int reads whole numbers as int64. A missing value is an error.
+	Int
+	// Position is no column of the file, but an int64 that says where each row
+	// stands in it, counted from 1: its line in text, its row elsewhere.
+	Position
+)
+
+// Column asks for one column of a table.
+type Column struct {
+	// Name is the column's name in the output.
+	Name string
+	// From is its name in the file, if that differs.
+	From string
+	// Unit is the unit to declare for it. The values are not converted.
+	Unit string
+	Kind Kind
+}
+
+// Find returns the index of the column with this name or, failing that, of the
+// only one that differs from it in letter case alone. It returns -1 if there is neither.
+func Find(columns []Info, name string) int {
+	if i := slices.IndexFunc(columns, func(c Info) bool { return c.Name == name }); i >= 0 {
+		return i
+	}
+	similar := func(c Info) bool { return strings.EqualFold(c.Name, name) }
+	i := slices.IndexFunc(columns, similar)
+	if slices.ContainsFunc(columns[i+1:], similar) {
+		return -1
+	}
+	return i
+}
+
+// Resolve is for implementations of [Table.Select]. It returns the shape of a
+// selection, and the index in t.Columns of each column, -1 for a [Position].
+func Resolve(t Table, selection []Column) (pipeline.Shape, []int, error) {
+	if len(selection) == 0 {
+		return pipeline.Shape{}, nil, fmt.Errorf("%s: no columns were selected", t.Path())
+	}
+	columns := t.Columns()
+	fields, indices := make([]arrow.Field, len(selection)), make([]int, len(selection))
+	for i, column := range selection {
+		if fields[i] = pipeline.Field[int64](column.Name, column.Unit); column.Kind == Float {
+			fields[i] = pipeline.Field[float64](column.Name, column.Unit)
+		}
+		if column.Kind == Position {
+			indices[i] = -1
+			continue
+		}
+		name := cmp.Or(column.From, column.Name)
+		if indices[i] = Find(columns, name); indices[i] < 0 {
+			return pipeline.Shape{}, nil, &MissingColumnError{t.Path(), name, columns}
+		}
+		found := columns[indices[i]].Name
+		if slices.ContainsFunc(columns[indices[i]+1:], func(c Info) bool { return c.Name == found }) {
+			return pipeline.Shape{}, nil, fmt.Errorf("%s: more than one column is named %q; rename all but one", t.Path(), found)
+		}
+	}
+	return pipeline.Shape{Schema: arrow.NewSchema(fields, nil)}, indices, nil
+}
+
+// MissingColumnError reports that a file lacks a column that was asked for.
+type MissingColumnError struct {
+	Path    string
+	Name    string
+	Columns []Info
+}
+
+func (e *MissingColumnError) Error() string {
+	const mostShown = 16
+	var names []string
+	for _, column := range e.Columns[:min(len(e.Columns), mostShown)] {
+		names = append(names, fmt.Sprintf("%.40q", column.Name))
+	}
+	if hidden := len(e.Columns) - mostShown; hidden > 0 {
+		names = append(names, fmt.Sprintf("and %d more", hidden))
+	}
+	return fmt.Sprintf("%s: no column %q; its columns are %s", e.Path, e.Name, strings.Join(names, ", "))
+}

@@ -1,0 +1,258 @@
+package pipeline
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/apache/arrow-go/v18/arrow"
+	"github.com/apache/arrow-go/v18/arrow/array"
+	"github.com/apache/arrow-go/v18/arrow/memory"
+)
+
+// A Kernel does the work of a [Map] or a [Consume] on one batch.
+type Kernel func(batch *Batch) error
+
+// Map makes an operator that works row by row: it may add, replace and remove
+// columns, and drop or multiply rows. When a plan is checked, bind declares what
+// it needs and returns the kernel; it may be called more than once.
+//
+// The kernel runs on several batches at once, and consecutive Maps run fused on
+// one worker. For results that can be repeated, a row's output must depend on
+// that row alone.
+func Map(name string, bind func(*Binder) Kernel) Operator { return mapOperator{name, bind} }
+
+// Select keeps only the named columns, in the order that the input has them.
+func Select(names ...string) Operator {
+	return Map("Select", func(b *Binder) Kernel {
+		for _, name := range names {
+			if _, err := b.in.find(name); err != nil {
+				b.Failf("%w", err)
+			}
+		}
+		for _, field := range b.in.Schema.Fields() {
+			if !slices.Contains(names, field.Name) {
+				b.Remove(field.Name)
+			}
+		}
+		return func(*Batch) error { return nil }
+	})
+}
+
+type mapOperator struct {
+	name string
+	bind func(*Binder) Kernel
+}
+
+func (m mapOperator) Name() string { return m.name }
+
+func (m mapOperator) Check(in Shape) (Shape, error) {
+	bound, err := bindMap(m.bind, in)
+	if err != nil {
+		return Shape{}, err
+	}
+	return bound.out, nil
+}
+
+func (m mapOperator) Apply(ctx context.Context, env *Env, in Batches) Batches {
+	bound, err := bindMap(m.bind, env.In)
+	if err != nil {
+		return Fail(err)
+	}
+	return runFused(ctx, []fusedMap{{boundMap: bound, env: env}}, in)
+}
+
+// boundMap is a Map that has met its input.
+type boundMap struct {
+	*Binder
+	kernel  Kernel
+	out     Shape
+	origins []origin // one for each output column
+}
+
+// origin is a position in the input or, if written, a slot among the kernel's outputs.
+type origin struct {
+	written bool
+	index   int
+}
+
+func bindMap(bind func(*Binder) Kernel, in Shape) (*boundMap, error) {
+	b := &Binder{in: in, fanOut: 1}
+	m := &boundMap{Binder: b, kernel: bind(b)}
+	if b.err != nil {
+		return nil, b.err
+	}
+	if m.kernel == nil {
+		return nil, errors.New("bind returned no kernel")
+	}
+	var fields []arrow.Field
+	placed := make([]bool, len(b.outputs))
+	for position, field := range in.Schema.Fields() {
+		if slot := b.written(field.Name); slot >= 0 {
+			fields, m.origins, placed[slot] = append(fields, b.outputs[slot]), append(m.origins, origin{true, slot}), true
+		} else if !slices.Contains(b.removed, field.Name) {
+			fields, m.origins = append(fields, field), append(m.origins, origin{false, position})
+			if field.Name == in.SortedBy {
+				m.out.SortedBy = in.SortedBy
+			}
+		}
+	}
+	for slot, field := range b.outputs {
+		if !placed[slot] {
+			fields, m.origins = append(fields, field), append(m.origins, origin{true, slot})
+		}
+	}
+	m.out.Schema = arrow.NewSchema(fields, nil)
+	return m, nil
+}
+
+// call runs the kernel, turning a panic into an error that the engine can attribute.
+func (m *boundMap) call(batch *Batch) (err error) {
+	defer func() {
+		if cause := recover(); cause != nil {
+			err = fmt.Errorf("panic: %v", cause)
+		}
+	}()
+	return m.kernel(batch)
+}
+
+// apply returns the output for one batch, owned by the caller.
+func (m *boundMap) apply(env *Env, record arrow.RecordBatch) (arrow.RecordBatch, error) {
+	batch, err := m.view(record)
+	if err != nil {
+		return nil, err
+	}
+	buffers := make([]*memory.Buffer, len(m.outputs))
+	batch.outputs = make([][]byte, len(m.outputs))
+	for slot, field := range m.outputs {
+		buffers[slot] = newBuffer(env.Alloc, batch.outRows*rowBytes(field.Type))
+		batch.outputs[slot] = buffers[slot].Bytes()
+	}
+	defer releaseAll(buffers)
+	if err := m.call(batch); err != nil {
+		return nil, err
+	}
+	for slot, rows := range batch.counts {
+		env.Dropped(m.reasons[slot], rows)
+	}
+
+	rows := batch.outRows
+	var parents []rowRef
+	if batch.dropped != nil || m.fanOut > 1 {
+		parents = survivors(batch, m.fanOut)
+		rows = len(parents)
+	}
+	columns := make([]arrow.Array, 0, len(m.origins))
+	defer func() { releaseAll(columns) }()
+	for _, from := range m.origins {
+		var column arrow.Array
+		switch {
+		case from.written:
+			dataType := m.outputs[from.index].Type
+			compact(batch.outputs[from.index], rowBytes(dataType), batch.dropped)
+			column = denseArray(dataType, buffers[from.index], rows)
+		case parents == nil:
+			column = record.Column(from.index)
+			column.Retain()
+		default:
+			if column, err = gather(env.Alloc, []arrow.Array{record.Column(from.index)}, parents); err != nil {
+				return nil, err
+			}
+		}
+		columns = append(columns, column)
+	}
+	return array.NewRecordBatch(m.out.Schema, columns, int64(rows)), nil
+}
+
+// survivors lists the input row behind each output row that was not dropped.
+func survivors(batch *Batch, fanOut int) []rowRef {
+	parents := make([]rowRef, 0, batch.outRows)
+	for row := range batch.rows {
+		for out := row * fanOut; out < (row+1)*fanOut; out++ {
+			if batch.dropped == nil || !batch.dropped[out] {
+				parents = append(parents, rowRef{row: int32(row)})
+			}
+		}
+	}
+	return parents
+}
+
+// compact closes the gaps that dropped rows leave, a run of kept rows at a time.
+func compact(values []byte, size int, dropped []bool) {
+	kept := 0
+	for start := 0; start < len(dropped); start++ {
+		end := start
+		for end < len(dropped) && !dropped[end] {
+			end++
+		}
+		kept += copy(values[kept:], values[start*size:end*size])
+		start = end
+	}
+}
+
+type fusedMap struct {
+	*boundMap
+	env     *Env
+	counted bool // false inside another stage, whose own output is what counts
+}
+
+// runFused cuts the input into slices whose output stays bounded, and sends
+// each through the whole chain on one worker.
+func runFused(ctx context.Context, chain []fusedMap, in Batches) Batches {
+	env := chain[len(chain)-1].env
+	step := int64(sliceRows(chain, env.BatchRows))
+	return Parallel(ctx, env, func(yield func(Batches) bool) {
+		for record, err := range in {
+			if err != nil {
+				yield(Fail(err))
+				return
+			}
+			for start := int64(0); start < record.NumRows(); start += step {
+				if !yield(applyChain(chain, record.NewSlice(start, min(start+step, record.NumRows())))) {
+					return
+				}
+			}
+		}
+	})
+}
+
+// sliceRows is how many input rows give about one batch at the chain's widest point.
+func sliceRows(chain []fusedMap, batchRows int) int {
+	const numbersPerRow = 8 // a vector this long weighs as much as an ordinary row
+	rows, fanOut := batchRows, 1
+	for _, m := range chain {
+		fanOut = min(fanOut*m.fanOut, batchRows)
+		numbers := 0
+		for _, field := range m.out.Schema.Fields() {
+			numbers += vectorWidth(field.Type)
+		}
+		rows = min(rows, batchRows/fanOut/max(1, numbers/numbersPerRow))
+	}
+	return max(1, rows)
+}
+
+// applyChain takes ownership of record.
+func applyChain(chain []fusedMap, record arrow.RecordBatch) Batches {
+	return func(yield func(arrow.RecordBatch, error) bool) {
+		defer func() { record.Release() }()
+		for _, m := range chain {
+			start := time.Now()
+			next, err := m.apply(m.env, record)
+			m.env.metrics.kernel.since(start)
+			if err != nil {
+				yield(nil, blame(m.env.metrics.name, err))
+				return
+			}
+			record.Release()
+			if record = next; record.NumRows() == 0 {
+				return
+			}
+			if m.counted {
+				m.env.metrics.count(record.NumRows())
+			}
+		}
+		yield(record, nil)
+	}
+}

@@ -1,0 +1,98 @@
+package pipeline
+
+import (
+	"fmt"
+	"strings"
+
+	"github.com/apache/arrow-go/v18/arrow"
+)
+
+const unitKey = "unit"
+
+// Shape is what is known of a stream before it runs.
+type Shape struct {
+	Schema *arrow.Schema
+	// SortedBy names a column whose values never decrease, or is empty.
+	SortedBy string
+}
+
+// Number lists the Go types that columns are read and written as.
+type Number interface{ float64 | int64 }
+
+// Field describes a column of numbers in a unit such as "deg", or "" for none.
+func Field[T Number](name, unit string) arrow.Field {
+	return withUnit(arrow.Field{Name: name, Type: arrowType[T]()}, unit)
+}
+
+// Unit returns the unit that a field declares, or "".
+func Unit(field arrow.Field) string {
+	unit, _ := field.Metadata.GetValue(unitKey)
+	return unit
+}
+
+// String lists the columns, each with its unit.
+func (s Shape) String() string {
+	columns := make([]string, s.Schema.NumFields())
+	for i, field := range s.Schema.Fields() {
+		columns[i] = field.Name
+		if width := vectorWidth(field.Type); width > 0 {
+			columns[i] += fmt.Sprintf("[%d]", width)
+		}
+		if unit := Unit(field); unit != "" {
+			columns[i] += " (" + unit + ")"
+		}
+	}
+	text := strings.Join(columns, ", ")
+	if s.SortedBy != "" {
+		text += "; sorted by " + s.SortedBy
+	}
+	return text
+}
+
+func (s Shape) find(name string) (int, error) {
+	switch found := s.Schema.FieldIndices(name); len(found) {
+	case 0:
+		return 0, fmt.Errorf("no column %q; the input has %s", name, s)
+	case 1:
+		return found[0], nil
+	default:
+		return 0, fmt.Errorf("%d columns are named %q; rename all but one", len(found), name)
+	}
+}
+
+func withUnit(field arrow.Field, unit string) arrow.Field {
+	if unit != "" {
+		field.Metadata = arrow.NewMetadata([]string{unitKey}, []string{unit})
+	}
+	return field
+}
+
+func arrowType[T Number]() arrow.DataType {
+	if _, isFloat := any(T(0)).(float64); isFloat {
+		return arrow.PrimitiveTypes.Float64
+	}
+	return arrow.PrimitiveTypes.Int64
+}
+
+// vectorWidth is the length of a column of float64 vectors, and 0 for any other.
+func vectorWidth(t arrow.DataType) int {
+	if list, ok := t.(*arrow.FixedSizeListType); ok && list.Elem().ID() == arrow.FLOAT64 {
+		return int(list.Len())
+	}
+	return 0
+}
+
+func sameColumns(a, b *arrow.Schema) bool {
+	if a == b {
+		return true
+	}
+	if a.NumFields() != b.NumFields() {
+		return false
+	}
+	for i := range a.NumFields() {
+		if x, y := a.Field(i), b.Field(i); x.Name != y.Name || !arrow.TypeEqual(x.Type, y.Type) {
+			return false
+		}
+	}
+	return true
+}

@@ -1,0 +1,113 @@
+package pipeline
+
+import (
+	"context"
+	"errors"
+	"slices"
+)
+
+// Consume makes a sink from a kernel that only reads. Unlike a [Map]'s, it sees
+// the batches one at a time and in order, so it may keep state without locks.
+func Consume(name string, bind func(*Binder) Kernel) Sink { return consumer{name, bind} }
+
+type consumer struct {
+	name string
+	bind func(*Binder) Kernel
+}
+
+func (c consumer) Name() string { return c.name }
+
+func (c consumer) Check(in Shape) error {
+	m, err := bindMap(c.bind, in)
+	if err == nil && (len(m.outputs) > 0 || len(m.reasons) > 0 || m.fanOut > 1) {
+		return errors.New("a sink only reads; write columns and drop rows in a Map before it")
+	}
+	return err
+}
+
+func (c consumer) Write(_ context.Context, env *Env, in Batches) error {
+	m, err := bindMap(c.bind, env.In)
+	if err != nil {
+		return err
+	}
+	for record, err := range in {
+		if err != nil {
+			return err
+		}
+		batch, err := m.view(record)
+		if err != nil {
+			return err
+		}
+		if err := m.call(batch); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// Discard is a sink that keeps nothing, for runs that are wanted for their [Report].
+func Discard() Sink {
+	return Consume("Discard", func(*Binder) Kernel { return func(*Batch) error { return nil } })
+}
+
+// A Target says where [Collect] puts one column.
+type Target struct{ bind func(*Binder) Kernel }
+
+// Into has [Collect] append a column's values to *values.
+func Into[T Number](name string, values *[]T) Target {
+	return Target{func(b *Binder) Kernel {
+		column := Read[T](b, name, "")
+		return func(batch *Batch) error {
+			*values = append(*values, column.Of(batch)...)
+			return nil
+		}
+	}}
+}
+
+// Collect is a sink that copies columns into slices, outside the memory budget.
+func Collect(targets ...Target) Sink {
+	return Consume("Collect", func(b *Binder) Kernel {
+		kernels := make([]Kernel, len(targets))
+		for i, target := range targets {
+			kernels[i] = target.bind(b)
+		}
+		return func(batch *Batch) error {
+			for _, kernel := range kernels {
+				if err := kernel(batch); err != nil {
+					return err
+				}
+			}
+			return nil
+		}
+	})
+}
+
+// SumBy is a sink that adds a column of numbers or vectors into sums, under the
+// int64 column key. Rows are added in order, so the sums repeat to the last bit.
+func SumBy(key, column string, sums map[int64][]float64) Sink {
+	return Consume("SumBy("+key+")", func(b *Binder) Kernel {
+		keys := Read[int64](b, key, "")
+		vectors, width := ReadVector(b, column)
+		if sums == nil {
+			b.Failf("the map for the sums is nil")
+		}
+		return func(batch *Batch) error {
+			var sum []float64
+			keys, values := keys.Of(batch), vectors.Of(batch)
+			for row, key := range keys {
+				vector := values[row*width : (row+1)*width]
+				if row == 0 || key != keys[row-1] {
+					if sum = sums[key]; sum == nil {
+						sum = slices.Clone(vector)
+						sums[key] = sum
+						continue
+					}
+				}
+				for i, value := range vector {
+					sum[i] += value
+				}
+			}
+			return nil
+		}
+	})
+}
