@@ -1,0 +1,192 @@
+package hdf5
+
+import (
+	"bytes"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+
+	"github.com/klauspost/compress/zlib"
+)
+
+const (
+	gzipFilter     = 1
+	shuffleFilter  = 2
+	fletcherFilter = 3
+
+	checksumBytes = 4
+)
+
+// otherFilters names those that are refused, as h5py and hdf5plugin do.
+var otherFilters = map[uint64]string{
+	4: "szip", 5: "nbit", 6: "scaleoffset", 307: "bzip2",
+	32000: "lzf", 32001: "blosc", 32004: "lz4", 32008: "bitshuffle", 32015: "zstd",
+}
+
+type filter struct {
+	id uint64
+	// parameter is the first, if any: for shuffle, the bytes in an element.
+	parameter uint64
+}
+
+// readFilters returns filters in the order in which the writer applied them.
+func readFilters(c *cursor) ([]filter, error) {
+	const firstThirdParty = 256
+	version, count := c.uint(1), c.uint(1)
+	if c.err == nil && version != 1 && version != 2 {
+		return nil, unsupported("a version-%d filter pipeline", version)
+	}
+	if version == 1 {
+		c.skip(6)
+	}
+	var filters []filter
+	for range count {
+		id := c.uint(2)
+		var nameBytes uint64
+		if version == 1 || id >= firstThirdParty {
+			nameBytes = c.uint(2)
+		}
+		c.skip(2) // whether it is optional
+		parameters := c.uint(2)
+		c.skip(nameBytes)
+		values := c.bytes(4 * parameters)
+		if version == 1 {
+			c.skip(4 * (parameters % 2))
+		}
+		switch {
+		case c.err != nil:
+			return nil, c.err
+		case id < gzipFilter || id > fletcherFilter:
+			return nil, refuseFilter(id)
+		case slices.ContainsFunc(filters, func(f filter) bool { return f.id == id }):
+			return nil, unsupported("applying filter %d twice", id)
+		}
+		filters = append(filters, filter{id, c.cursor(c.what, values).uint(4)})
+	}
+	return filters, c.err
+}
+
+func refuseFilter(id uint64) error {
+	feature := fmt.Sprintf("filter number %d", id)
+	if name, ok := otherFilters[id]; ok {
+		feature = "the " + name + " filter"
+	}
+	return &unsupportedError{feature, `write the dataset again with h5py and compression="gzip", or none`}
+}
+
+// A chunkDecoder undoes filters, passing a chunk back and forth between two buffers.
+type chunkDecoder struct {
+	data, spare []byte
+	inflater    io.ReadCloser
+}
+
+// decode returns the size bytes of a chunk, which last until the next call.
+func (d *chunkDecoder) decode(f *file, e *extent, filters []filter, size uint64) ([]byte, error) {
+	// Deflate makes data at most an eighth longer, and at most 1032 times shorter.
+	if e.size > size+size/4+1024 || size > 1032*e.size {
+		return nil, damaged("a chunk of %d bytes is stored in %d", size, e.size)
+	}
+	d.data = resized(d.data, e.size)
+	err := f.readInto(d.data, e.address)
+	for i := len(filters) - 1; i >= 0 && err == nil; i-- {
+		if e.skipped>>i&1 != 0 {
+			continue
+		}
+		switch filters[i].id {
+		case gzipFilter:
+			err = d.inflate(size + checksumBytes)
+		case shuffleFilter:
+			err = d.unshuffle(filters[i].parameter)
+		case fletcherFilter:
+			err = d.verify()
+		}
+	}
+	if err == nil && uint64(len(d.data)) != size {
+		err = damaged("a chunk has %d bytes instead of %d", len(d.data), size)
+	}
+	return d.data, err
+}
+
+func resized(buffer []byte, size uint64) []byte {
+	if uint64(cap(buffer)) < size {
+		return make([]byte, size)
+	}
+	return buffer[:size]
+}
+
+func (d *chunkDecoder) inflate(limit uint64) (err error) {
+	if d.inflater == nil {
+		d.inflater, err = zlib.NewReader(bytes.NewReader(d.data))
+	} else {
+		err = d.inflater.(zlib.Resetter).Reset(bytes.NewReader(d.data), nil)
+	}
+	// The extra byte lets the stream reach its end, where its checksum is tested.
+	out, length := resized(d.spare, limit+1), 0
+	for err == nil && length < len(out) {
+		var n int
+		n, err = d.inflater.Read(out[length:])
+		length += n
+	}
+	if err == nil {
+		return damaged("a gzip chunk is longer than its rows")
+	}
+	if !errors.Is(err, io.EOF) {
+		return damaged("a gzip chunk does not decompress: %v", err)
+	}
+	d.data, d.spare = out[:length], d.data
+	return nil
+}
+
+// unshuffle gathers each element from planes of first bytes, second bytes and so on.
+func (d *chunkDecoder) unshuffle(elementBytes uint64) error {
+	if elementBytes == 0 || elementBytes > maxRowBytes {
+		return damaged("the shuffle filter has elements of %d bytes", elementBytes)
+	}
+	width := int(elementBytes)
+	count := len(d.data) / width
+	out := resized(d.spare, uint64(len(d.data)))
+	for plane := range min(width, len(d.data)) {
+		for i, b := range d.data[plane*count : (plane+1)*count] {
+			out[i*width+plane] = b
+		}
+	}
+	copy(out[count*width:], d.data[count*width:])
+	d.data, d.spare = out, d.data
+	return nil
+}
+
+func (d *chunkDecoder) verify() error {
+	end := len(d.data) - checksumBytes
+	if end < 0 || fletcher32(d.data[:end]) != binary.LittleEndian.Uint32(d.data[end:]) {
+		return damaged("a chunk fails its fletcher32 checksum")
+	}
+	d.data = d.data[:end]
+	return nil
+}
+
+// fletcher32 sums big-endian 16-bit words in ones' complement, where a
+// multiple of 65535 is 0 only if every word is.
+func fletcher32(data []byte) uint32 {
+	const blockBytes = 1 << 16 // short enough that the sums cannot overflow
+	reduce := func(sum uint64) uint64 {
+		if sum == 0 {
+			return 0
+		}
+		return (sum-1)%0xffff + 1
+	}
+	var low, high uint64
+	for block := range slices.Chunk(data, blockBytes) {
+		for ; len(block) >= 2; block = block[2:] {
+			low += uint64(binary.BigEndian.Uint16(block))
+			high += low
+		}
+		if len(block) == 1 {
+			low += uint64(block[0]) << 8
+			high += low
+		}
+		low, high = reduce(low), reduce(high)
+	}
+	return uint32(high<<16 | low)
+}

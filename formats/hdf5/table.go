@@ -1,0 +1,160 @@
+package hdf5
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"io/fs"
+	"slices"
+
+	"github.com/sirenflow/sirenflow/formats/table"
+	"github.com/sirenflow/sirenflow/pipeline"
+)
+
+// fileTable is a compound dataset or a group. It does not change once loaded.
+type fileTable struct {
+	path, name string
+	stat       fs.FileInfo
+	columns    []column
+	// others says why each remaining member of a group is no column.
+	others map[string]error
+}
+
+// A column is a part of each row of a dataset: for a group's, the whole row.
+type column struct {
+	member
+	dataset *dataset
+}
+
+func (t *fileTable) load(f *file) error {
+	o, err := f.lookup(t.name)
+	switch {
+	case err != nil:
+		return err
+	case o.named != nil:
+		return fmt.Errorf("%w but a named datatype", errNoTable)
+	case o.dataset == nil:
+		return t.loadGroup(f, o)
+	case len(o.dataset.shape) != 1:
+		return refuseShape(o.dataset)
+	case !o.dataset.isRecords():
+		return fmt.Errorf("%w but a single column of its group", errNoTable)
+	}
+	for _, m := range o.dataset.members {
+		t.columns = append(t.columns, column{m, o.dataset})
+	}
+	return nil
+}
+
+func (t *fileTable) loadGroup(f *file, group *object) error {
+	links, err := f.links(group)
+	if err != nil {
+		return err
+	}
+	t.others = map[string]error{}
+	for _, l := range links {
+		switch child, err := f.follow(group, l); {
+		case isUnsupported(err) || errors.Is(err, errNoObject):
+			t.others[l.name] = err
+		case err != nil:
+			return err
+		case child.dataset == nil:
+		case child.dataset.isRecords():
+			t.others[l.name] = fmt.Errorf("it is a table of its own; open %q", joinPath(t.name, l.name))
+		case len(child.dataset.shape) != 1:
+			t.others[l.name] = refuseShape(child.dataset)
+		default:
+			t.columns = append(t.columns, column{member{name: l.name, datatype: child.dataset.datatype}, child.dataset})
+		}
+	}
+	if slices.ContainsFunc(t.columns, func(c column) bool { return c.dataset.isNumbers() }) {
+		return nil
+	}
+	for _, l := range links {
+		if err := t.others[l.name]; isUnsupported(err) {
+			return fmt.Errorf("%w: it has no numeric columns, and for %q, %w", errNoTable, l.name, err)
+		}
+	}
+	return fmt.Errorf("%w but a group without one-dimensional numeric datasets", errNoTable)
+}
+
+func refuseShape(d *dataset) error {
+	feature := fmt.Sprintf("a %d-dimensional dataset", len(d.shape))
+	if len(d.shape) == 0 {
+		feature = "a scalar dataset"
+	}
+	return &unsupportedError{feature, "write each column as a one-dimensional dataset"}
+}
+
+func (t *fileTable) Path() string { return t.path }
+
+func (t *fileTable) Columns() []table.Info {
+	infos := make([]table.Info, len(t.columns))
+	for i, c := range t.columns {
+		infos[i].Name = c.name
+	}
+	return infos
+}
+
+func (t *fileTable) Place(position int64) string {
+	if t.name == rootName {
+		return fmt.Sprintf("row %d", position)
+	}
+	return fmt.Sprintf("row %d of %s", position, t.name)
+}
+
+func (t *fileTable) Select(columns ...table.Column) pipeline.Source {
+	return &source{t, slices.Clone(columns)}
+}
+
+// A selection is a request for columns that has been checked.
+type selection struct {
+	shape   pipeline.Shape
+	columns []*column // nil for a position
+	// pace is a column with the selection's number of rows, even if none is selected.
+	pace column
+}
+
+func (t *fileTable) resolve(wanted []table.Column) (selection, error) {
+	// These come first, or a column that differs in letter case would stand in for one.
+	for _, w := range wanted {
+		if name := cmp.Or(w.From, w.Name); w.Kind != table.Position && t.others[name] != nil {
+			return selection{}, t.columnError(name, t.others[name])
+		}
+	}
+	shape, indices, err := table.Resolve(t, wanted)
+	if err != nil {
+		return selection{}, err
+	}
+	s := selection{shape: shape, columns: make([]*column, len(wanted))}
+	var measured []column
+	for i, index := range indices {
+		if index < 0 {
+			continue
+		}
+		c := &t.columns[index]
+		if c.unreadable != "" {
+			return selection{}, t.columnError(c.name, &unsupportedError{c.unreadable, "choose a column of plain integers or floats"})
+		}
+		s.columns[i], measured = c, append(measured, *c)
+	}
+	if len(measured) == 0 {
+		// Positions alone count the rows of the whole table.
+		measured = t.columns
+	}
+	s.pace = measured[0]
+	for _, c := range measured {
+		if err := c.dataset.storageErr; err != nil {
+			return selection{}, t.columnError(c.name, err)
+		}
+		if c.dataset.rows() != s.pace.dataset.rows() {
+			return selection{}, t.columnError(c.name, fmt.Errorf("it has %d rows, but %q has %d; choose columns of one length",
+				c.dataset.rows(), s.pace.name, s.pace.dataset.rows()))
+		}
+	}
+	return s, nil
+}
+
+func (t *fileTable) columnError(name string, err error) error {
+	return fmt.Errorf("%s: column %q of %q: %w", t.path, name, t.name, err)
+}
