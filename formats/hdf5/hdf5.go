@@ -40,8 +40,8 @@ func Is(r io.ReaderAt, size int64) bool {
 // compound datasets, and the groups that directly hold a one-dimensional numeric
 // dataset. A name is a path without the leading slash, or "/" for the root group.
 //
-// What lies below a group with several names is listed under one of them. It is
-// an error if a part of the file that could hold tables cannot be read, though
+// A group with several names is listed, with all below it, under one of them. It
+// is an error if a part of the file that could hold tables cannot be read, though
 // [OpenTable] may still open those elsewhere in it.
 func Tables(path string) ([]string, error) {
 	f, err := openFile(path)

@@ -1,0 +1,35 @@
+package hdf5_test
+
+import (
+	"context"
+	"fmt"
+	"log"
+
+	"github.com/sirenflow/sirenflow/formats/hdf5"
+	"github.com/sirenflow/sirenflow/formats/table"
+	"github.com/sirenflow/sirenflow/pipeline"
+)
+
+func Example() {
+	const path = "testdata/samples.h5"
+	names, err := hdf5.Tables(path)
+	if err != nil {
+		log.Fatal(err)
+	}
+	fmt.Println(names)
+
+	posterior, err := hdf5.OpenTable(path, "posterior")
+	if err != nil {
+		log.Fatal(err)
+	}
+	source := posterior.Select(table.Column{Name: "distance", Unit: "Mpc"})
+	var distances []float64
+	sink := pipeline.Collect(pipeline.Into("distance", &distances))
+	if _, err := pipeline.Run(context.Background(), pipeline.Options{}, source, sink); err != nil {
+		log.Fatal(err)
+	}
+	fmt.Println(distances)
+	// Output:
+	// [posterior prior]
+	// [410.5 520.25 295]
+}
