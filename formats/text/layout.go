@@ -1,0 +1,82 @@
+package text
+
+import (
+	"strings"
+
+	"github.com/sirenflow/sirenflow/formats/table"
+)
+
+// A layout is what the start of a file says about its rows.
+type layout struct {
+	path      string
+	delimiter delimiter
+	headLines int64 // up to and including the header and its units
+
+	columns []table.Info // those with a name
+	fieldOf []int        // where each of them stands in a row
+	// The header has headerWidth fields, of which the last with a name is number namedWidth.
+	headerWidth, namedWidth int
+
+	// rowWidth is the fields in the first row, with any empty ones at its end; 0 before that row.
+	rowWidth int
+	// provenMarks has for each field the decimal mark of its first unambiguous number, or 0.
+	provenMarks        []byte
+	anyPoint, anyComma bool
+
+	fields [][]byte // scratch for learn
+}
+
+func newLayout(path string, d delimiter, names, units [][]byte) *layout {
+	l := &layout{
+		path: path, delimiter: d, headerWidth: len(names), namedWidth: len(withoutTrailing(names)),
+		provenMarks: make([]byte, len(names)),
+	}
+	for i, name := range names {
+		if len(name) == 0 {
+			continue
+		}
+		column := table.Info{Name: strings.NewReplacer(`""`, `"`, "\n", " ").Replace(string(name))}
+		if i < len(units) && !isMissing(units[i]) {
+			column.Unit = strings.Trim(string(units[i]), "[]()")
+		}
+		l.columns, l.fieldOf = append(l.columns, column), append(l.fieldOf, i)
+	}
+	return l
+}
+
+// learn takes from a row what the header cannot tell: trailing delimiters and decimal marks.
+func (l *layout) learn(row []byte) {
+	fields, err := l.delimiter.split(l.fields[:0], row)
+	if err != nil {
+		return
+	}
+	if l.fields = fields; l.rowWidth == 0 {
+		l.rowWidth = l.namedWidth
+		if len(withoutTrailing(fields)) <= l.headerWidth {
+			l.rowWidth = max(len(fields), l.namedWidth)
+		}
+	}
+	for i, field := range fields[:min(len(fields), l.namedWidth)] {
+		if l.provenMarks[i] != 0 {
+			continue
+		}
+		if mark := markIn(field); mark != 0 && isNumber(field) && !couldBeGrouped(field) {
+			l.provenMarks[i] = mark
+			l.anyPoint, l.anyComma = l.anyPoint || mark == '.', l.anyComma || mark == ','
+		}
+	}
+}
+
+// mark returns the decimal mark of a field, or 0 if it is in doubt. Semicolons
+// come from places that write a thousand as 1.000, so they leave it in doubt.
+func (l *layout) mark(field int) byte {
+	switch {
+	case l.provenMarks[field] != 0:
+		return l.provenMarks[field]
+	case l.anyComma && !l.anyPoint:
+		return ','
+	case !l.anyComma && (l.anyPoint || l.delimiter != ';'):
+		return '.'
+	}
+	return 0
+}
