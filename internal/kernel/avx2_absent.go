@@ -1,0 +1,13 @@
+//go:build !amd64 || purego
+
+package kernel
+
+const useAVX2 = false
+
+// These are never called. They let the dispatch compile everywhere.
+var (
+	linesAVX2     = linesGo
+	addMassesAVX2 = addMassesGo
+	maxAVX2       = maxGo
+	expAVX2       = expGo
+)
