@@ -83,27 +83,21 @@ func (d delimiter) split(fields [][]byte, text []byte) ([][]byte, error) {
 	return fields, nil
 }
 
-// ignores reports whether a record is no row: a comment, empty cells or a rule.
-func (d delimiter) ignores(text []byte) bool {
-	if len(text) > 1 && (isDigit(text[0]) || text[0] == '-' && isDigit(text[1])) {
-		return false
-	}
-	return isComment(text) || isEmpty(text, d)
-}
-
-// isEmpty reports whether a record holds only empty cells, or a rule such as ---|---.
+// isEmpty reports whether a record holds only empty cells, or a rule such as
+// ---|--- or -,-. One or two dashes alone are a missing value.
 func isEmpty(text []byte, delimiters ...delimiter) bool {
-	ruled := false
+	strokes, parted := 0, false
 	for _, r := range string(text) {
 		switch {
 		case r == '-' || r == '=' || r == '+' || r == ':':
-			ruled = true
-		case r == '"' || r < 0x80 && slices.Contains(delimiters, delimiter(r)):
-		case !strings.ContainsRune(padding, r):
+			strokes++
+		case r < 0x80 && slices.Contains(delimiters, delimiter(r)):
+			parted = true
+		case r != '"' && !strings.ContainsRune(padding, r):
 			return false
 		}
 	}
-	return !ruled || bytes.Contains(text, []byte("---")) || bytes.Contains(text, []byte("==="))
+	return strokes == 0 || strokes >= 3 || parted
 }
 
 // spreadsheetErrors start rows that would be lost if they were taken for comments.

@@ -196,7 +196,8 @@ func (h *head) headerAmong(candidates []record, first int, areComments bool) (be
 	fewest := 0
 	for _, d := range h.delimiters {
 		row := read(h.lines[first], d)
-		if ok && row.words >= fewest {
+		// A single column is comma-separated, so that 70,1 is two fields and never guessed to be 70.1.
+		if len(row.fields) < 2 && d != h.delimiters[0] || ok && len(best.fields) > 1 && row.words >= fewest {
 			continue
 		}
 		var pick reading

@@ -44,6 +44,17 @@ func newLayout(path string, d delimiter, names, units [][]byte) *layout {
 	return l
 }
 
+// ignores reports whether a record is no row: a comment, empty cells or a rule.
+func (l *layout) ignores(text []byte) bool {
+	if len(text) > 1 && (isDigit(text[0]) || text[0] == '-' && isDigit(text[1])) {
+		return false
+	}
+	if l.headerWidth == 1 && string(text) == `""` {
+		return false // how pandas keeps a lone missing value from being a blank line
+	}
+	return isComment(text) || isEmpty(text, l.delimiter)
+}
+
 // learn takes from a row what the header cannot tell: trailing delimiters and decimal marks.
 func (l *layout) learn(row []byte) {
 	fields, err := l.delimiter.split(l.fields[:0], row)

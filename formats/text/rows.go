@@ -62,7 +62,7 @@ func (p *rowParser) parse(r record) (isRow bool, err error) {
 		err = p.checkUnusual(r.text)
 	}
 	if err == nil {
-		if p.delimiter.ignores(r.text) {
+		if p.ignores(r.text) {
 			return false, nil
 		}
 		err = p.convert(r.text)
@@ -82,6 +82,7 @@ func (p *rowParser) parse(r record) (isRow bool, err error) {
 
 var (
 	errZeroByte = errors.New("holds zero bytes, so the file is damaged; copy or download it again")
+	errTotals   = errors.New("a row of totals; remove it")
 	errWidth    = errors.New("give every row one value for each column")
 )
 
@@ -114,6 +115,9 @@ func (p *rowParser) convert(text []byte) error {
 		field, end, err := d.field(text, i)
 		if err != nil {
 			return err
+		}
+		if index == 0 && len(field) == len("total") && bytes.EqualFold(field, []byte("total")) {
+			return errTotals
 		}
 		if c.wantFloat {
 			c.float, err = parseFloat(trim(field), c.mark)

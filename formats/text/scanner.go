@@ -54,7 +54,7 @@ func (s *Scanner) Next() ([]float64, error) {
 		if err != nil {
 			return nil, err
 		}
-		if !s.parser.delimiter.ignores(r.text) {
+		if !s.parser.ignores(r.text) {
 			s.line = r.line
 			s.parser.learn(r.text)
 			s.parser.updateMarks()

@@ -62,7 +62,7 @@ func Open(path string) (table.Table, error) {
 	}
 	t.gzipped, t.unitBytes = in.gzipped, in.unitBytes
 	for _, line := range wholeRecords(in.pending, in.ended) {
-		if !t.layout.delimiter.ignores(line.text) {
+		if !t.layout.ignores(line.text) {
 			t.layout.learn(line.text)
 		}
 	}

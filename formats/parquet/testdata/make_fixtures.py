@@ -1,0 +1,90 @@
+"""Write the Parquet fixtures beside this script, with PyArrow."""
+
+import datetime
+from decimal import Decimal
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+HERE = Path(__file__).parent
+
+
+def write_sparse() -> None:
+    """One redshift among nulls, in two row groups."""
+    schema = pa.schema(
+        [
+            pa.field("ra", pa.float64(), nullable=False, metadata={"unit": "deg"}),
+            pa.field("z", pa.float64()),
+        ]
+    )
+    table = pa.table(
+        [[10, 20, 30, 40, 50], [None, None, None, 0.07, None]], schema=schema
+    )
+    layouts: dict[str, dict[str, object]] = {
+        "plain": {"use_dictionary": False, "compression": "gzip"},
+        "dictionary": {"use_dictionary": True, "compression": "snappy"},
+        "split": {
+            "use_dictionary": False,
+            "use_byte_stream_split": True,
+            "compression": "zstd",
+            "data_page_version": "2.0",
+        },
+    }
+    for name, layout in layouts.items():
+        path = HERE / f"sparse_{name}.parquet"
+        pq.write_table(
+            table, path, row_group_size=3, write_page_checksum=True, **layout
+        )
+
+
+def write_types() -> None:
+    """Each type of number at its extremes, after columns that are not numbers."""
+    columns = {
+        "struct": pa.array([{"a": 1.0, "b": 2.0}] * 3),
+        "list": pa.array([[1.0], [], [2.0, 3.0]]),
+        "string": pa.array(["a", "b", "c"]),
+        "bool": pa.array([True, False, None]),
+        "date": pa.array([datetime.date(2017, 8, 17)] * 3),
+        "null": pa.nulls(3),
+        "float16": pa.array(np.array([2**-24, -65504, np.inf], dtype=np.float16)),
+        "float32": pa.array([0.1, None, -np.inf], pa.float32()),
+        "whole": pa.array([1.0, -2.0, 3e15]),
+        "decimal32": pa.array(
+            [Decimal("-0.07"), None, Decimal("123.45")], pa.decimal128(5, 2)
+        ),
+        "decimal64": pa.array(
+            [Decimal("0.123456789012345678"), None, Decimal("-0.5")],
+            pa.decimal128(18, 18),
+        ),
+        "decimal128": pa.array(
+            [Decimal("-12345678901234567890.123"), None, Decimal("-0.001")],
+            pa.decimal128(38, 3),
+        ),
+        "gaps": pa.array([1, 2, None]),
+    }
+    for name in [
+        "int8",
+        "int16",
+        "int32",
+        "int64",
+        "uint8",
+        "uint16",
+        "uint32",
+        "uint64",
+    ]:
+        limits = np.iinfo(name)
+        columns[name] = pa.array(np.array([limits.min, 1, limits.max], dtype=name))
+    pq.write_table(
+        pa.table(columns),
+        HERE / "types.parquet",
+        store_decimal_as_integer=True,
+        store_schema=False,
+        write_statistics=False,
+    )
+
+
+if __name__ == "__main__":
+    write_sparse()
+    write_types()
