@@ -1,0 +1,52 @@
+package simulate
+
+import (
+	"fmt"
+	"io"
+	"strings"
+
+	"github.com/sirenflow/sirenflow/internal/atomicfile"
+)
+
+// writeAnalysis describes the universe for someone who has not seen an analysis file before.
+func (w *world) writeAnalysis(path string, generated int64) error {
+	var text strings.Builder
+	section := func(heading string) { text.WriteString("\n" + heading + "\n") }
+	setting := func(comment, format string, values ...any) {
+		fmt.Fprintf(&text, "%-44s # %s\n", fmt.Sprintf(format, values...), comment)
+	}
+	fmt.Fprintf(&text, "# A simulated universe with H0 = %g km/s/Mpc and epsilon = %g; %s has the rest of the truth.\n", w.H0, w.Epsilon, truthFile)
+	fmt.Fprintf(&text, "# Analyse it with: sirenflow run %s\n# Paths are relative to this file.\n", analysisFile)
+
+	section("# The galaxies that a survey has seen. Those it missed are filled in from the band's luminosity function.\n[catalog]")
+	setting("ra, dec (degrees), z, sigma_z, magnitude", "path = %q", galaxyFile)
+	setting("sets the luminosity function and the K-correction", "band = %q", bandName)
+	setting("a map of the faintest magnitude seen; NaN hides the Milky Way", "threshold = %q", thresholdFile)
+	setting("where the catalogue is trusted", "z_range = [0.0, %g]", trustedRedshift)
+	setting("the density of galaxies in h^3/Mpc^3; leave it out for real ones", "schechter = { phi_star = %.3e }", w.galaxies.phiStar)
+
+	section("# The detected mergers. Samples and sky maps are paired by file name.\n[events]")
+	setting("mass_1, mass_2 (detector frame), luminosity_distance, ra, dec (radians)", `samples = "%s/*.parquet"`, eventFolder)
+	setting("HEALPix maps of each direction", `skymap = "%s/*.fits"`, eventFolder)
+	setting("the samples' prior on distance, which is divided out", "prior = %q", posteriorPrior)
+
+	section("# Simulated signals that the search found, which measure what it misses.\n[injections]")
+	setting("mass_1, mass_2, luminosity_distance, draw_density", "path = %q", injectionFile)
+	setting("how many were generated, found or not", "total = %d", generated)
+
+	section("[model]")
+	setting("the masses of the black holes", "mass = %q", massModel)
+	setting("the rate of mergers against redshift", "rate = %q", rateModel)
+
+	section("# A prior, such as uniform, frees a parameter, and points puts it on a grid. A number fixes it, here at the truth.\n[parameters]")
+	low, high := w.h0Range()
+	setting("the Hubble constant, in km/s/Mpc", "H0 = { uniform = [%g, %g], points = %d }", low, high, h0Points)
+	setting("galaxies host mergers as this power of their luminosity", "epsilon = { uniform = [%d, %d], points = %d }", minEpsilon, maxEpsilon, epsilonPoints)
+	for _, p := range fixedParameters {
+		setting(p.meaning, "%s = %g", p.name, p.value)
+	}
+	return atomicfile.Write(path, func(out io.Writer) error {
+		_, err := io.WriteString(out, text.String())
+		return err
+	})
+}
