@@ -1,0 +1,101 @@
+package plot
+
+import (
+	"slices"
+
+	"gonum.org/v1/plot/text"
+	"gonum.org/v1/plot/vg"
+	"gonum.org/v1/plot/vg/draw"
+)
+
+const verticalTicks = 6
+
+// A panel is the framed part of a figure in which one or two axes are drawn.
+type panel struct{ draw.Canvas }
+
+func (p panel) at(place point) vg.Point { return vg.Point{X: p.X(place.x), Y: p.Y(place.y)} }
+
+func (p panel) drawMarginal(s scale) {
+	const headroom = 1.08
+	// values are the ends of an interval, and the grid between them.
+	values := func(from, to float64) []float64 {
+		inner := slices.DeleteFunc(slices.Clone(s.Values), func(v float64) bool { return v <= from || v >= to })
+		return slices.Concat([]float64{from}, inner, []float64{to})
+	}
+	peak := 0.0
+	for _, value := range values(s.low, s.high) {
+		peak = max(peak, s.height(value))
+	}
+	if peak == 0 {
+		return
+	}
+	curve := func(from, to float64) (points []vg.Point) {
+		for _, value := range values(from, to) {
+			points = append(points, p.at(point{s.place(value), s.height(value) / peak / headroom}))
+		}
+		return points
+	}
+	foot := func(value float64) vg.Point { return p.at(point{s.place(value), 0}) }
+	if from, to := max(s.Lower, s.low), min(s.Upper, s.high); from < to {
+		p.FillPolygon(regionColors[1], append(curve(from, to), foot(to), foot(from)))
+	}
+	if s.Median >= s.low && s.Median <= s.high {
+		p.StrokeLines(medianLine, []vg.Point{curve(s.Median, s.Median)[0], foot(s.Median)})
+	}
+	p.StrokeLines(curveLine, curve(s.low, s.high))
+}
+
+func (p panel) drawRegions(regions []outline) {
+	for i, region := range regions {
+		var path vg.Path
+		for _, loop := range region {
+			path.Move(p.at(loop[0]))
+			for _, place := range loop[1:] {
+				path.Line(p.at(place))
+			}
+			path.Close()
+		}
+		p.SetColor(regionColors[i])
+		p.Fill(path)
+		p.SetLineStyle(regionLine)
+		p.Stroke(path)
+	}
+}
+
+// horizontalTicks returns as many ticks as have room for their labels.
+func (p panel) horizontalTicks(s scale) []tick {
+	const most, pitch, space = 9, 26, 8
+	for count := min(most, int(p.Size().X/pitch)); ; count-- {
+		ticks, crowded := s.ticks(count), false
+		for i := 1; i < len(ticks); i++ {
+			apart := p.X(s.place(ticks[i].value)) - p.X(s.place(ticks[i-1].value))
+			crowded = crowded || apart < space+(width(tickSize, ticks[i].label)+width(tickSize, ticks[i-1].label))/2
+		}
+		if !crowded {
+			return ticks
+		}
+	}
+}
+
+func (p panel) drawHorizontalTicks(s scale, labelled bool) {
+	for _, t := range p.horizontalTicks(s) {
+		x := p.X(s.place(t.value))
+		p.StrokeLine2(frameLine, x, p.Min.Y, x, p.Min.Y-tickLength)
+		if labelled {
+			// A label at the edge is nudged in, clear of the next panel's.
+			inset := width(tickSize, t.label)/2 - panelGap/3
+			at := vg.Point{X: min(max(x, p.Min.X+inset), p.Max.X-inset), Y: p.Min.Y - 1.5*tickLength}
+			p.FillText(style(tickSize, text.XCenter, text.YTop), at, t.label)
+		}
+	}
+}
+
+func (p panel) drawVerticalTicks(s scale, labelled bool) {
+	for _, t := range s.ticks(verticalTicks) {
+		y := p.Y(s.place(t.value))
+		p.StrokeLine2(frameLine, p.Min.X, y, p.Min.X-tickLength, y)
+		if labelled {
+			p.FillText(style(tickSize, text.XRight, text.YCenter), vg.Point{X: p.Min.X - 1.7*tickLength, Y: y}, t.label)
+		}
+	}
+}
