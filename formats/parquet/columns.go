@@ -40,6 +40,7 @@ func newColumnReader(path string, from io.ReaderAt, c column, chunk columnChunk,
 	pages := newPageReader(from, chunk, group.rows)
 	r := &columnReader{
 		path: path, column: c, row: group.before + 1,
+		//nolint:staticcheck // Deprecated, but the only way to decode pages whose checksums we have verified.
 		reader: file.NewColumnReader(c.leaf, pages, memory.DefaultAllocator, &decoderBuffers),
 	}
 	switch logical := c.leaf.LogicalType().(type) {

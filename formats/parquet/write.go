@@ -72,7 +72,7 @@ func (s sink) Write(_ context.Context, env *pipeline.Env, in pipeline.Batches) e
 		return err
 	}
 	return atomicfile.Write(s.path, func(out io.Writer) error {
-		w := newPageWriter(parquetgo.NewWriter(out, options...), env)
+		w := newPageWriter(parquetgo.NewGenericWriter[any](out, options...), env)
 		for batch, err := range in {
 			if err != nil {
 				return err
@@ -139,14 +139,14 @@ func (g orderedGroup) Fields() []parquetgo.Field { return g.fields }
 
 // pageWriter cuts pages and row groups by the count of rows alone.
 type pageWriter struct {
-	file       *parquetgo.Writer
+	file       *parquetgo.GenericWriter[any]
 	workers    int
 	columns    [][]int64 // the page in hand; floats by their bits
 	pages      int
 	groupPages int
 }
 
-func newPageWriter(file *parquetgo.Writer, env *pipeline.Env) *pageWriter {
+func newPageWriter(file *parquetgo.GenericWriter[any], env *pipeline.Env) *pageWriter {
 	width := env.In.Schema.NumFields()
 	return &pageWriter{
 		file: file, workers: env.Workers, columns: make([][]int64, width),
