@@ -1,6 +1,8 @@
 package pipeline
 
 import (
+	"slices"
+
 	"github.com/apache/arrow-go/v18/arrow"
 	"github.com/apache/arrow-go/v18/arrow/array"
 	"github.com/apache/arrow-go/v18/arrow/memory"
@@ -133,4 +135,30 @@ func gatherBatch(env *Env, batches []arrow.RecordBatch, refs []rowRef) (arrow.Re
 		columns = append(columns, column)
 	}
 	return array.NewRecordBatch(env.Out.Schema, columns, int64(len(refs))), nil
+}
+
+// detach returns a batch that the caller owns, and that pins little beyond its own rows.
+func detach(env *Env, batch arrow.RecordBatch) (arrow.RecordBatch, error) {
+	if !slices.ContainsFunc(batch.Columns(), pinsParent) {
+		batch.Retain()
+		return batch, nil
+	}
+	refs := make([]rowRef, batch.NumRows())
+	for row := range refs {
+		refs[row].row = int32(row)
+	}
+	return gatherBatch(env, []arrow.RecordBatch{batch}, refs)
+}
+
+// pinsParent reports whether a column is a slice of one over twice as long.
+func pinsParent(column arrow.Array) bool {
+	const padding = 64
+	data := column.Data()
+	if size := rowBytes(column.DataType()); size > 0 {
+		return data.SizeInBytes() > uint64(2*size*column.Len()+padding)
+	}
+	// The second buffer of most other types holds a value or an offset for each row.
+	layout := column.DataType().Layout().Buffers
+	return len(layout) > 1 && layout[1].Kind == arrow.KindFixedWidth && data.Buffers()[1] != nil &&
+		data.Buffers()[1].Len() > 2*layout[1].ByteWidth*column.Len()+padding
 }

@@ -23,10 +23,10 @@ type Batch struct {
 func (b *Batch) Len() int { return b.rows }
 
 // Of returns the column's values, which must not be changed.
-func (c Input[T]) Of(b *Batch) []T { return arrow.GetData[T](b.inputs[c.slot]) }
+func (c Input[T]) Of(b *Batch) []T { return slices.Clip(arrow.GetData[T](b.inputs[c.slot])) }
 
 // Of returns the column's values for the kernel to fill. They start as zeros.
-func (c Output[T]) Of(b *Batch) []T { return arrow.GetData[T](b.outputs[c.slot]) }
+func (c Output[T]) Of(b *Batch) []T { return slices.Clip(arrow.GetData[T](b.outputs[c.slot])) }
 
 // Drop removes an output row and counts it. The first reason given for a row stands.
 func (b *Batch) Drop(row int, why Reason) {

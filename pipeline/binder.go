@@ -87,10 +87,11 @@ func (b *Binder) Remove(names ...string) {
 // copies of its columns; new columns, and dropped rows, are indexed by output
 // row. The engine shortens the input batches so that the output's stay bounded.
 func (b *Binder) FanOut(n int) {
-	if n < 1 {
-		b.Failf("each row would become %d rows, want at least 1", n)
+	if n < 1 || n > 1<<24 {
+		b.Failf("each row would become %d rows, want 1 to 2^24", n)
+		n = 1
 	}
-	b.fanOut = max(1, n)
+	b.fanOut = n
 }
 
 // Reason declares a cause for dropping rows. It should read well after a count,

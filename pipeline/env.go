@@ -70,21 +70,20 @@ type Env struct {
 	// BatchRows is the number of rows to aim for in a batch.
 	BatchRows int
 
-	run     *run
-	metrics *metrics
+	run        *run
+	metrics    *metrics
+	queueBytes int64 // what Parallel may queue
 }
 
 // run is the state that the stages of one run share.
 type run struct {
 	options    Options
-	queueBytes int64 // what each parallel stage may queue
 	reservable int64
 	allocated  gauge
 
 	mu       sync.Mutex
 	reserved int64
 	tempDir  string
-	failure  error
 
 	progressMu sync.Mutex
 }
@@ -92,6 +91,9 @@ type run struct {
 // Reserve claims bytes of the budget for data that the stage holds on to. It
 // never blocks: on [ErrBudget] the stage spills or fails.
 func (e *Env) Reserve(bytes int64) (release func(), err error) {
+	if bytes < 0 {
+		return nil, fmt.Errorf("cannot reserve %d bytes", bytes)
+	}
 	r := e.run
 	r.mu.Lock()
 	defer r.mu.Unlock()
@@ -106,6 +108,12 @@ func (e *Env) Reserve(bytes int64) (release func(), err error) {
 	}), nil
 }
 
+func (r *run) unreserved() int64 {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return r.reservable - r.reserved
+}
+
 // TempDir returns a private folder that is deleted when the run ends.
 func (e *Env) TempDir() (string, error) {
 	r := e.run
@@ -114,7 +122,7 @@ func (e *Env) TempDir() (string, error) {
 	if r.tempDir == "" {
 		dir, err := os.MkdirTemp(r.options.TempDir, ".spill-")
 		if err != nil {
-			return "", fmt.Errorf("cannot make a folder for spills: %w", err)
+			return "", fmt.Errorf("cannot make a folder for spills: %w; choose another temporary folder, or raise the memory budget", err)
 		}
 		r.tempDir = dir
 	}

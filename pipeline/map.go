@@ -3,9 +3,7 @@ package pipeline
 import (
 	"context"
 	"errors"
-	"fmt"
 	"slices"
-	"time"
 
 	"github.com/apache/arrow-go/v18/arrow"
 	"github.com/apache/arrow-go/v18/arrow/array"
@@ -61,7 +59,7 @@ func (m mapOperator) Apply(ctx context.Context, env *Env, in Batches) Batches {
 	if err != nil {
 		return Fail(err)
 	}
-	return runFused(ctx, []fusedMap{{boundMap: bound, env: env}}, in)
+	return runFused(ctx, []fusedMap{{bound, env.metrics.name, env, new(flow)}}, in)
 }
 
 // boundMap is a Map that has met its input.
@@ -109,13 +107,8 @@ func bindMap(bind func(*Binder) Kernel, in Shape) (*boundMap, error) {
 }
 
 // call runs the kernel, turning a panic into an error that the engine can attribute.
-func (m *boundMap) call(batch *Batch) (err error) {
-	defer func() {
-		if cause := recover(); cause != nil {
-			err = fmt.Errorf("panic: %v", cause)
-		}
-	}()
-	return m.kernel(batch)
+func (m *boundMap) call(batch *Batch) error {
+	return protect(func() error { return m.kernel(batch) })
 }
 
 // apply returns the output for one batch, owned by the caller.
@@ -129,6 +122,7 @@ func (m *boundMap) apply(env *Env, record arrow.RecordBatch) (arrow.RecordBatch,
 	for slot, field := range m.outputs {
 		buffers[slot] = newBuffer(env.Alloc, batch.outRows*rowBytes(field.Type))
 		batch.outputs[slot] = buffers[slot].Bytes()
+		clear(batch.outputs[slot]) // an allocator may recycle memory
 	}
 	defer releaseAll(buffers)
 	if err := m.call(batch); err != nil {
@@ -150,9 +144,7 @@ func (m *boundMap) apply(env *Env, record arrow.RecordBatch) (arrow.RecordBatch,
 		var column arrow.Array
 		switch {
 		case from.written:
-			dataType := m.outputs[from.index].Type
-			compact(batch.outputs[from.index], rowBytes(dataType), batch.dropped)
-			column = denseArray(dataType, buffers[from.index], rows)
+			column = keptRows(env.Alloc, m.outputs[from.index].Type, buffers[from.index], batch.dropped, rows)
 		case parents == nil:
 			column = record.Column(from.index)
 			column.Retain()
@@ -179,80 +171,22 @@ func survivors(batch *Batch, fanOut int) []rowRef {
 	return parents
 }
 
-// compact closes the gaps that dropped rows leave, a run of kept rows at a time.
-func compact(values []byte, size int, dropped []bool) {
-	kept := 0
+// keptRows closes the gaps that dropped rows leave, a run of kept rows at a
+// time. A few survivors move out, so as not to pin the whole buffer.
+func keptRows(alloc memory.Allocator, t arrow.DataType, buffer *memory.Buffer, dropped []bool, rows int) arrow.Array {
+	values, size := buffer.Bytes(), rowBytes(t)
+	if 2*rows < len(dropped) {
+		buffer = newBuffer(alloc, rows*size)
+		defer buffer.Release()
+	}
+	kept := buffer.Bytes()
 	for start := 0; start < len(dropped); start++ {
 		end := start
 		for end < len(dropped) && !dropped[end] {
 			end++
 		}
-		kept += copy(values[kept:], values[start*size:end*size])
+		kept = kept[copy(kept, values[start*size:end*size]):]
 		start = end
 	}
-}
-
-type fusedMap struct {
-	*boundMap
-	env     *Env
-	counted bool // false inside another stage, whose own output is what counts
-}
-
-// runFused cuts the input into slices whose output stays bounded, and sends
-// each through the whole chain on one worker.
-func runFused(ctx context.Context, chain []fusedMap, in Batches) Batches {
-	env := chain[len(chain)-1].env
-	step := int64(sliceRows(chain, env.BatchRows))
-	return Parallel(ctx, env, func(yield func(Batches) bool) {
-		for record, err := range in {
-			if err != nil {
-				yield(Fail(err))
-				return
-			}
-			for start := int64(0); start < record.NumRows(); start += step {
-				if !yield(applyChain(chain, record.NewSlice(start, min(start+step, record.NumRows())))) {
-					return
-				}
-			}
-		}
-	})
-}
-
-// sliceRows is how many input rows give about one batch at the chain's widest point.
-func sliceRows(chain []fusedMap, batchRows int) int {
-	const numbersPerRow = 8 // a vector this long weighs as much as an ordinary row
-	rows, fanOut := batchRows, 1
-	for _, m := range chain {
-		fanOut = min(fanOut*m.fanOut, batchRows)
-		numbers := 0
-		for _, field := range m.out.Schema.Fields() {
-			numbers += vectorWidth(field.Type)
-		}
-		rows = min(rows, batchRows/fanOut/max(1, numbers/numbersPerRow))
-	}
-	return max(1, rows)
-}
-
-// applyChain takes ownership of record.
-func applyChain(chain []fusedMap, record arrow.RecordBatch) Batches {
-	return func(yield func(arrow.RecordBatch, error) bool) {
-		defer func() { record.Release() }()
-		for _, m := range chain {
-			start := time.Now()
-			next, err := m.apply(m.env, record)
-			m.env.metrics.kernel.since(start)
-			if err != nil {
-				yield(nil, blame(m.env.metrics.name, err))
-				return
-			}
-			record.Release()
-			if record = next; record.NumRows() == 0 {
-				return
-			}
-			if m.counted {
-				m.env.metrics.count(record.NumRows())
-			}
-		}
-		yield(record, nil)
-	}
+	return denseArray(t, buffer, rows)
 }

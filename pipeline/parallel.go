@@ -2,7 +2,6 @@ package pipeline
 
 import (
 	"context"
-	"fmt"
 	"iter"
 	"sync"
 	"time"
@@ -15,22 +14,21 @@ import (
 // of text at once; a worker that gets ahead waits until the budget has room.
 //
 // Parts are drawn one at a time, and each part that is drawn is also started,
-// so it can free what it holds. A panic in a part becomes an error.
+// so it can free what it holds. Parts may still be running when their iterator
+// returns, so close what they share after the loop over the result. A panic in a
+// part becomes an error.
 func Parallel(ctx context.Context, env *Env, parts iter.Seq[Batches]) Batches {
 	return func(yield func(arrow.RecordBatch, error) bool) {
 		if env.Workers == 1 {
 			inline(ctx, parts, yield)
 			return
 		}
-		o := &orderer{env: env}
+		o := &orderer{env: env, drawing: make(chan struct{}, 1)}
 		o.changed.L = &o.mu
-		o.next, o.stopParts = iter.Pull(parts)
-		var workers sync.WaitGroup
-		for range env.Workers {
-			workers.Go(o.work)
-		}
+		var supervisor sync.WaitGroup
+		supervisor.Go(func() { o.supervise(parts) })
 		defer o.discard()
-		defer workers.Wait()
+		defer supervisor.Wait()
 		defer o.stop()
 		defer context.AfterFunc(ctx, o.stop)()
 		for {
@@ -48,7 +46,7 @@ func Parallel(ctx context.Context, env *Env, parts iter.Seq[Batches]) Batches {
 func inline(ctx context.Context, parts iter.Seq[Batches], yield func(arrow.RecordBatch, error) bool) {
 	for part := range parts {
 		more := true
-		err := runPart(part, func(batch arrow.RecordBatch) bool {
+		err := each(part, func(batch arrow.RecordBatch) bool {
 			more = yield(batch, nil)
 			return more
 		})
@@ -65,38 +63,14 @@ func inline(ctx context.Context, parts iter.Seq[Batches], yield func(arrow.Recor
 	}
 }
 
-// runPart turns a panic in the part into an error, since decoders of damaged
-// files are known to panic. One in emit is the consumer's, and passes through.
-func runPart(part Batches, emit func(arrow.RecordBatch) bool) (err error) {
-	emitting := false
-	defer func() {
-		if !emitting {
-			if cause := recover(); cause != nil {
-				err = fmt.Errorf("panic: %v", cause)
-			}
-		}
-	}()
-	for batch, err := range part {
-		if err != nil {
-			return err
-		}
-		emitting = true
-		more := emit(batch)
-		emitting = false
-		if !more {
-			break
-		}
-	}
-	return nil
-}
-
 // orderer hands the output of concurrent parts to one consumer, oldest part first.
 type orderer struct {
 	env *Env
 
-	drawing   sync.Mutex // guards next, and keeps slots in the order of the parts
-	next      func() (Batches, bool)
-	stopParts func()
+	// drawing guards next, and keeps slots in the order of the parts. It is held
+	// through long waits, in which a mutex would stop the clock of testing/synctest.
+	drawing chan struct{}
+	next    func() (Batches, bool)
 
 	mu        sync.Mutex
 	changed   sync.Cond
@@ -122,6 +96,23 @@ func (o *orderer) update(change func()) {
 
 func (o *orderer) stop() { o.update(func() { o.stopped = true }) }
 
+// supervise needs a goroutine of its own: iter.Pull is fatal across goroutines if
+// the one that calls it is locked to its thread, as is any during package initialisation.
+func (o *orderer) supervise(parts iter.Seq[Batches]) {
+	next, stop := iter.Pull(func(yield func(Batches) bool) {
+		if err := protect(func() error { parts(yield); return nil }); err != nil {
+			yield(Fail(err))
+		}
+	})
+	defer stop()
+	o.next = next
+	var workers sync.WaitGroup
+	for range o.env.Workers {
+		workers.Go(o.work)
+	}
+	workers.Wait()
+}
+
 func (o *orderer) work() {
 	clock := &o.env.metrics.parallel
 	for {
@@ -130,7 +121,7 @@ func (o *orderer) work() {
 			return
 		}
 		start := time.Now()
-		err := runPart(part, func(batch arrow.RecordBatch) bool {
+		err := each(part, func(batch arrow.RecordBatch) bool {
 			clock.since(start)
 			defer func() { start = time.Now() }()
 			return o.put(s, batch)
@@ -142,8 +133,8 @@ func (o *orderer) work() {
 
 // draw takes the next part once the window has room, or returns a nil slot.
 func (o *orderer) draw() (Batches, *slot) {
-	o.drawing.Lock()
-	defer o.drawing.Unlock()
+	o.drawing <- struct{}{}
+	defer func() { <-o.drawing }()
 	o.mu.Lock()
 	for len(o.slots) >= 4*o.env.Workers && !o.stopped {
 		o.changed.Wait()
@@ -169,7 +160,7 @@ func (o *orderer) put(s *slot, batch arrow.RecordBatch) bool {
 	o.mu.Lock()
 	defer o.mu.Unlock()
 	// The batch that the consumer is waiting for always fits, so no budget can deadlock.
-	for !o.stopped && o.queued+size > o.env.run.queueBytes && (s != o.slots[0] || len(s.batches) > 0) {
+	for !o.stopped && o.queued+size > o.env.queueBytes && (s != o.slots[0] || len(s.batches) > 0) {
 		o.changed.Wait()
 	}
 	if o.stopped {
@@ -191,7 +182,7 @@ func (o *orderer) take(ctx context.Context) (arrow.RecordBatch, error) {
 	for !o.stopped {
 		if len(o.slots) == 0 {
 			if o.exhausted {
-				return nil, nil
+				break
 			}
 			o.changed.Wait()
 			continue
@@ -217,7 +208,6 @@ func (o *orderer) take(ctx context.Context) (arrow.RecordBatch, error) {
 
 // discard runs after the workers have ended.
 func (o *orderer) discard() {
-	o.stopParts()
 	for _, s := range o.slots {
 		releaseAll(s.batches)
 	}

@@ -30,7 +30,7 @@ type StageError struct {
 
 func (e *StageError) Error() string {
 	// A source is named after its file, as its errors already are.
-	if text := e.Err.Error(); strings.Contains(text, e.Stage+":") {
+	if text := e.Err.Error(); strings.Contains(" "+text, " "+e.Stage+":") {
 		return text
 	}
 	return e.Stage + ": " + e.Err.Error()
@@ -78,7 +78,13 @@ func checkStages(ctx context.Context, source Source, operators []Operator) (*Pla
 	if inner, ok := source.(through); ok {
 		return checkStages(ctx, inner.source, slices.Concat(inner.operators, operators))
 	}
+	if source == nil {
+		return nil, errors.New("a plan needs a source")
+	}
 	shape, err := source.Shape(ctx)
+	if err == nil {
+		err = shape.check()
+	}
 	if err != nil {
 		return nil, blame(source.Name(), err)
 	}
@@ -92,8 +98,8 @@ func checkStages(ctx context.Context, source Source, operators []Operator) (*Pla
 			if next.mapper, err = bindMap(m.bind, shape); err == nil {
 				next.out = next.mapper.out
 			}
-		} else {
-			next.out, err = operator.Check(shape)
+		} else if next.out, err = operator.Check(shape); err == nil {
+			err = next.out.check()
 		}
 		if err != nil {
 			return nil, blame(next.name, err)
@@ -127,44 +133,4 @@ func (p *Plan) String() string {
 		text.WriteByte('\n')
 	}
 	return text.String()
-}
-
-// Through returns the rows of source after the operators, as a source. In a
-// plan they stay separate stages, and fuse with those that follow.
-func Through(source Source, operators ...Operator) Source {
-	return through{source, operators}
-}
-
-type through struct {
-	source    Source
-	operators []Operator
-}
-
-func (t through) Name() string { return t.source.Name() }
-
-func (t through) Shape(ctx context.Context) (Shape, error) {
-	plan, err := checkStages(ctx, t, nil)
-	if err != nil {
-		return Shape{}, err
-	}
-	return plan.stages[len(plan.stages)-1].out, nil
-}
-
-// Read serves a caller that wraps the source, and so hides it from New.
-func (t through) Read(ctx context.Context, env *Env) Batches {
-	plan, err := checkStages(ctx, t, nil)
-	if err != nil {
-		return Fail(err)
-	}
-	var batches Batches
-	for _, s := range plan.stages {
-		inner := *env
-		inner.In, inner.Out = s.in, s.out
-		if s.operator == nil {
-			batches = plan.source.Read(ctx, &inner)
-		} else {
-			batches = s.operator.Apply(ctx, &inner, batches)
-		}
-	}
-	return batches
 }

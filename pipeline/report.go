@@ -28,7 +28,8 @@ type StageReport struct {
 	// Busy is the time spent on the stage's own work, summed over its workers.
 	Busy time.Duration `json:"busy_ns"`
 	// Waiting is the time spent waiting for input, or for the next stage to
-	// take the output. Fused stages share one figure.
+	// take the output. Fused stages share one figure. With several workers the
+	// two waits can overlap, and both count.
 	Waiting time.Duration `json:"waiting_ns"`
 	// PeakBytes is the most that the batches made by the stage held at once.
 	PeakBytes    int64 `json:"peak_bytes"`
@@ -85,24 +86,30 @@ func (s *stopwatch) add(d time.Duration)    { s.total.Add(int64(d)) }
 func (s *stopwatch) since(start time.Time)  { s.add(time.Since(start)) }
 func (s *stopwatch) elapsed() time.Duration { return time.Duration(s.total.Load()) }
 
-// metrics are the live counters behind a StageReport.
-type metrics struct {
-	name                   string
-	rows, batches, spilled atomic.Int64
-	allocated              gauge
+// flow is what the engine measures of a stage from outside.
+type flow struct {
+	rows, batches atomic.Int64
 
 	inside   stopwatch // in the stage's iterator, upstream included, yield excluded
 	yielding stopwatch // in the stages downstream
-	parallel stopwatch // work on other goroutines, less the time spent waiting for it
 	kernel   stopwatch // in a Map's kernel
+}
+
+func (f *flow) count(rows int64) {
+	f.rows.Add(rows)
+	f.batches.Add(1)
+}
+
+// metrics are what is counted through a stage's Env. Stages that are hidden
+// inside another share its metrics.
+type metrics struct {
+	name      string
+	spilled   atomic.Int64
+	allocated gauge
+	parallel  stopwatch // work on other goroutines, less the time spent waiting for it
 
 	mu      sync.Mutex
 	dropped map[string]int64
-}
-
-func (m *metrics) count(rows int64) {
-	m.rows.Add(rows)
-	m.batches.Add(1)
 }
 
 func (m *metrics) drop(reason string, rows int64) {
@@ -117,9 +124,9 @@ func (m *metrics) drop(reason string, rows int64) {
 	m.dropped[reason] += rows
 }
 
-func (m *metrics) report(busy, waiting time.Duration) StageReport {
+func (m *metrics) report(f *flow, busy, waiting time.Duration) StageReport {
 	return StageReport{
-		Name: m.name, Rows: m.rows.Load(), Batches: m.batches.Load(),
+		Name: m.name, Rows: f.rows.Load(), Batches: f.batches.Load(),
 		Busy: max(0, busy), Waiting: waiting,
 		PeakBytes: m.allocated.peak.Load(), SpilledBytes: m.spilled.Load(), Dropped: m.dropped,
 	}

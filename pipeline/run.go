@@ -1,52 +1,45 @@
 package pipeline
 
 import (
+	"cmp"
 	"context"
 	"errors"
-	"fmt"
 	"os"
+	"sync"
 	"time"
 
 	"github.com/apache/arrow-go/v18/arrow"
 )
 
-// errUnwanted cancels the stages upstream of one that stopped reading. It is no failure.
-var errUnwanted = errors.New("no more rows are wanted")
-
-// Run executes the plan. The first error, or the end of ctx, stops every stage.
-// Before it returns, all goroutines have ended, all batches are released and
-// all spills are deleted.
+// Run executes the plan. The first error, or the end of ctx, stops every stage;
+// the result is then a [*StageError], or the [context.Cause] of ctx. Before it
+// returns, all goroutines have ended, all batches are released and all spills
+// are deleted.
 func (p *Plan) Run(ctx context.Context, options Options) (Report, error) {
 	options, err := options.resolve()
 	if err != nil {
 		return Report{}, err
 	}
 	start := time.Now()
-	segments := p.segments()
-	// A quarter of the budget is for batches in flight, the rest for Reserve.
-	r := &run{
-		options:    options,
-		queueBytes: options.Memory / 4 / int64(len(segments)-1),
-		reservable: options.Memory - options.Memory/4,
-	}
-	envs := make([]*Env, len(p.stages))
-	for i, s := range p.stages {
-		m := &metrics{name: s.name}
-		envs[i] = &Env{
-			In: s.in, Out: s.out, Workers: options.Workers, BatchRows: options.BatchRows,
-			Alloc: countingAllocator{options.Allocator, &m.allocated, &r.allocated},
-			run:   r, metrics: m,
-		}
-	}
-
 	ctx, cancel := context.WithCancelCause(ctx)
 	defer cancel(nil)
-	x := execution{p, segments, envs, r, cancel}
+	x := newExecution(p, cancel)
+	// A quarter of the budget is for batches in flight, the rest for Reserve.
+	inFlight := options.Memory / 4
+	r := &run{options: options, reservable: options.Memory - inFlight}
+	for i, s := range p.stages {
+		m := &metrics{name: s.name}
+		x.envs[i] = &Env{
+			In: s.in, Out: s.out, Workers: options.Workers, BatchRows: options.BatchRows,
+			Alloc: countingAllocator{options.Allocator, &m.allocated, &r.allocated},
+			run:   r, metrics: m, queueBytes: inFlight / int64(len(x.segments)-1),
+		}
+	}
 	x.drain(ctx)
 
-	err = r.failure
+	err = x.failure
 	if r.tempDir != "" {
-		err = errors.Join(err, os.RemoveAll(r.tempDir))
+		err = cmp.Or(err, os.RemoveAll(r.tempDir))
 	}
 	return Report{Stages: x.reports(), Elapsed: time.Since(start), PeakBytes: r.allocated.peak.Load()}, err
 }
@@ -67,92 +60,121 @@ func (p *Plan) segments() []segment {
 	return segments
 }
 
+// execution is one pass through a plan's stages.
 type execution struct {
 	plan     *Plan
 	segments []segment
 	envs     []*Env
-	run      *run
+	flows    []flow
 	cancel   context.CancelCauseFunc
+	// unwanted cancels the stages upstream of one that stopped reading. It is no
+	// failure here, but must be one to a plan that runs inside such a stage.
+	unwanted error
+
+	mu      sync.Mutex
+	failure error
 }
 
-// fail records the run's first error, stops every stage, and returns that error.
-func (x execution) fail(ctx context.Context, name string, err error) error {
-	if cause := context.Cause(ctx); errors.Is(cause, errUnwanted) {
+// newExecution leaves envs for the caller to fill.
+func newExecution(p *Plan, cancel context.CancelCauseFunc) *execution {
+	return &execution{
+		plan: p, segments: p.segments(), envs: make([]*Env, len(p.stages)), flows: make([]flow, len(p.stages)),
+		cancel: cancel, unwanted: errors.New("no more rows are wanted"),
+	}
+}
+
+// fail records the first error, stops every stage, and returns that error.
+func (x *execution) fail(ctx context.Context, name string, err error) error {
+	cause := context.Cause(ctx)
+	if errors.Is(cause, x.unwanted) {
 		return cause
-	} else if cause != nil {
-		err = cause
-	} else {
-		err = blame(name, err)
 	}
-	x.run.mu.Lock()
-	defer x.run.mu.Unlock()
-	if x.run.failure == nil {
-		x.run.failure = err
-		x.cancel(err)
+	x.mu.Lock()
+	defer x.mu.Unlock()
+	if x.failure == nil {
+		x.failure = cmp.Or(cause, blame(name, err))
+		x.cancel(x.failure)
 	}
-	return x.run.failure
+	return x.failure
 }
 
-func (x execution) drain(ctx context.Context) {
+func (x *execution) drain(ctx context.Context) {
 	last := len(x.envs) - 1
-	env := x.envs[last]
-	defer env.metrics.inside.since(time.Now())
-	if err := x.plan.sink.Write(ctx, env, x.stream(ctx, len(x.segments)-2)); err != nil {
-		_ = x.fail(ctx, env.metrics.name, err) // Run returns it
+	received := &x.flows[last]
+	defer received.inside.since(time.Now())
+	in := func(yield func(arrow.RecordBatch, error) bool) {
+		for batch, err := range x.stream(ctx, len(x.segments)-2) {
+			if err == nil {
+				received.count(batch.NumRows())
+			}
+			if !yield(batch, err) {
+				return
+			}
+		}
 	}
-	before := x.envs[last-1].metrics
-	env.metrics.rows.Store(before.rows.Load())
-	env.metrics.batches.Store(before.batches.Load())
+	if err := protect(func() error { return x.plan.sink.Write(ctx, x.envs[last], in) }); err != nil {
+		_ = x.fail(ctx, x.plan.stages[last].name, err) // Run returns it
+	}
 }
 
 // stream is the output of a segment, measured and guarded: a cancelled or
 // failed run can never look like a clean end, whatever the stage does.
-func (x execution) stream(parent context.Context, index int) Batches {
-	seg := x.segments[index]
-	env := x.envs[seg.last]
-	m := env.metrics
+func (x *execution) stream(parent context.Context, index int) Batches {
+	last := x.segments[index].last
+	s, f := x.plan.stages[last], &x.flows[last]
 	return func(yield func(arrow.RecordBatch, error) bool) {
 		ctx, stop := context.WithCancelCause(parent)
-		defer stop(errUnwanted)
-		defer m.inside.since(time.Now())
-		var failure error
-		for batch, err := range x.open(ctx, index) {
-			if err == nil {
-				err = ctx.Err()
+		defer stop(x.unwanted)
+		defer f.inside.since(time.Now())
+		wanted := true
+		err := each(x.inspected(ctx, index), func(batch arrow.RecordBatch) bool {
+			if s.mapper == nil {
+				f.count(batch.NumRows())
 			}
-			if err == nil && !sameColumns(batch.Schema(), env.Out.Schema) {
-				err = fmt.Errorf("emitted the columns %s, having declared %s", Shape{Schema: batch.Schema()}, env.Out)
+			defer func(handed time.Time) {
+				away := time.Since(handed)
+				f.yielding.add(away)
+				f.inside.add(-away)
+				if !wanted {
+					stop(x.unwanted) // before the stage waits for its workers
+				}
+			}(time.Now())
+			wanted = false // and stays so if the consumer panics
+			wanted = yield(batch, nil)
+			return wanted
+		})
+		if !wanted {
+			if err != nil { // a panic on the way out
+				_ = x.fail(parent, s.name, err)
 			}
-			if err != nil {
-				failure = x.fail(ctx, m.name, err)
-				break
-			}
-			if batch.NumRows() == 0 {
-				continue
-			}
-			if x.plan.stages[seg.last].mapper == nil {
-				m.count(batch.NumRows())
-			}
-			handed := time.Now()
-			more := yield(batch, nil)
-			away := time.Since(handed)
-			m.yielding.add(away)
-			m.inside.add(-away)
-			if !more {
-				stop(errUnwanted)
-				return
-			}
-		}
-		if failure == nil && ctx.Err() != nil {
-			failure = x.fail(ctx, m.name, ctx.Err())
-		}
-		if failure != nil {
-			yield(nil, failure)
+		} else if err = cmp.Or(err, ctx.Err()); err != nil {
+			yield(nil, x.fail(ctx, s.name, err))
 		}
 	}
 }
 
-func (x execution) open(ctx context.Context, index int) Batches {
+// inspected is the non-empty batches of a segment. It records an error at once,
+// before the stage waits for its workers, which only that may stop.
+func (x *execution) inspected(ctx context.Context, index int) Batches {
+	s := x.plan.stages[x.segments[index].last]
+	return func(yield func(arrow.RecordBatch, error) bool) {
+		inspector := newInspector(s)
+		for batch, err := range x.open(ctx, index) {
+			if err = cmp.Or(err, ctx.Err()); err == nil {
+				err = inspector.inspect(batch)
+			}
+			if err != nil {
+				yield(nil, x.fail(ctx, s.name, err))
+				return
+			}
+			if batch.NumRows() > 0 && !yield(batch, nil) {
+				return
+			}
+		}
+	}
+}
+
+func (x *execution) open(ctx context.Context, index int) Batches {
 	seg := x.segments[index]
 	if index == 0 {
 		return x.plan.source.Read(ctx, x.envs[0])
@@ -163,24 +185,25 @@ func (x execution) open(ctx context.Context, index int) Batches {
 	}
 	var chain []fusedMap
 	for i := seg.first; i <= seg.last; i++ {
-		chain = append(chain, fusedMap{x.plan.stages[i].mapper, x.envs[i], true})
+		s := x.plan.stages[i]
+		chain = append(chain, fusedMap{s.mapper, s.name, x.envs[i], &x.flows[i]})
 	}
 	return runFused(ctx, chain, in)
 }
 
-func (x execution) reports() []StageReport {
+func (x *execution) reports() []StageReport {
 	var reports []StageReport
 	var upstream time.Duration
 	for _, seg := range x.segments {
-		last := x.envs[seg.last].metrics
+		last := &x.flows[seg.last]
 		waiting := upstream + last.yielding.elapsed()
 		for i := seg.first; i <= seg.last; i++ {
-			m := x.envs[i].metrics
-			busy := m.inside.elapsed() + m.parallel.elapsed() - upstream
+			m, f := x.envs[i].metrics, &x.flows[i]
+			busy := f.inside.elapsed() + m.parallel.elapsed() - upstream
 			if x.plan.stages[i].mapper != nil {
-				busy = m.kernel.elapsed()
+				busy = f.kernel.elapsed()
 			}
-			reports = append(reports, m.report(busy, waiting))
+			reports = append(reports, m.report(f, busy, waiting))
 		}
 		upstream = last.inside.elapsed()
 	}

@@ -1,6 +1,7 @@
 package pipeline
 
 import (
+	"errors"
 	"fmt"
 	"strings"
 
@@ -12,7 +13,8 @@ const unitKey = "unit"
 // Shape is what is known of a stream before it runs.
 type Shape struct {
 	Schema *arrow.Schema
-	// SortedBy names a column whose values never decrease, or is empty.
+	// SortedBy names a column whose values never decrease, or is empty. A run
+	// fails if a column of int64 or float64 breaks this promise.
 	SortedBy string
 }
 
@@ -49,6 +51,17 @@ func (s Shape) String() string {
 	return text
 }
 
+// check catches mistakes in the shape that a stage declares.
+func (s Shape) check() error {
+	if s.Schema == nil {
+		return errors.New("declared a shape with no schema")
+	}
+	if s.SortedBy != "" && !s.Schema.HasField(s.SortedBy) {
+		return fmt.Errorf("declared that its rows are sorted by %q, which is not one of its columns", s.SortedBy)
+	}
+	return nil
+}
+
 func (s Shape) find(name string) (int, error) {
 	switch found := s.Schema.FieldIndices(name); len(found) {
 	case 0:
@@ -80,6 +93,16 @@ func vectorWidth(t arrow.DataType) int {
 		return int(list.Len())
 	}
 	return 0
+}
+
+// rowsPerBatch lowers batchRows for rows that hold long vectors.
+func rowsPerBatch(schema *arrow.Schema, batchRows int) int {
+	const numbersPerRow = 8 // a vector this long weighs as much as an ordinary row
+	numbers := 0
+	for _, field := range schema.Fields() {
+		numbers += vectorWidth(field.Type)
+	}
+	return max(1, batchRows/max(1, numbers/numbersPerRow))
 }
 
 func sameColumns(a, b *arrow.Schema) bool {

@@ -3,6 +3,7 @@ package pipeline
 import (
 	"context"
 	"errors"
+	"fmt"
 	"slices"
 )
 
@@ -101,6 +102,9 @@ func SumBy(key, column string, sums map[int64][]float64) Sink {
 						sum = slices.Clone(vector)
 						sums[key] = sum
 						continue
+					}
+					if len(sum) != width {
+						return fmt.Errorf("the map already holds %d sums under %d, but column %q has %d", len(sum), key, column, width)
 					}
 				}
 				for i, value := range vector {

@@ -22,11 +22,13 @@ func (s sortOperator) Check(in Shape) (Shape, error) {
 	if err != nil {
 		return Shape{}, err
 	}
-	if t := in.Schema.Field(position).Type; t.ID() != arrow.INT64 && t.ID() != arrow.FLOAT64 {
+	if t := in.Schema.Field(position).Type; !sortable(t) {
 		return Shape{}, fmt.Errorf("column %q is %s, want int64 or float64", s.column, t)
 	}
 	return Shape{Schema: in.Schema, SortedBy: s.column}, nil
 }
+
+func sortable(t arrow.DataType) bool { return t.ID() == arrow.INT64 || t.ID() == arrow.FLOAT64 }
 
 func (s sortOperator) Apply(ctx context.Context, env *Env, in Batches) Batches {
 	if env.In.SortedBy == s.column {
@@ -68,6 +70,7 @@ type sorter struct {
 	bytes      int64
 
 	buffered []arrow.RecordBatch
+	reserved int64
 	releases []func()
 	runs     []spilledRun
 }
@@ -78,7 +81,10 @@ type sortEntry struct {
 	rowRef
 }
 
-const sortBytesPerRow = 2 * 16 // an entry and its copy in the radix sort
+const (
+	sortBytesPerRow = 2 * 16 // an entry and its copy in the radix sort
+	bytesPerArray   = 400    // Arrow's own structures, which outweigh a few rows
+)
 
 // absorb takes in the whole input, and returns it sorted.
 func (s *sorter) absorb(ctx context.Context, in Batches) (Batches, error) {
@@ -91,7 +97,7 @@ func (s *sorter) absorb(ctx context.Context, in Batches) (Batches, error) {
 		}
 	}
 	if len(s.runs) == 0 {
-		return s.sortBuffered(s.env.BatchRows), nil
+		return s.sortBuffered(s.outputRows()), nil
 	}
 	if err := s.spillBuffered(ctx); err != nil {
 		return nil, err
@@ -106,11 +112,19 @@ func (s *sorter) add(ctx context.Context, batch arrow.RecordBatch) error {
 	if batch.Column(s.position).NullN() > 0 {
 		return fmt.Errorf("column %q has nulls; drop or fill them first", batch.ColumnName(s.position))
 	}
-	batch.Retain()
+	batch, err := detach(s.env, batch)
+	if err != nil {
+		return err
+	}
 	s.buffered = append(s.buffered, batch)
 	s.rows += batch.NumRows()
 	s.bytes += batchBytes(batch)
-	release, err := s.env.Reserve(batchBytes(batch) + sortBytesPerRow*batch.NumRows())
+	need := batchBytes(batch) + sortBytesPerRow*batch.NumRows() + bytesPerArray*batch.NumCols()
+	// A sort can spill and other stages may not be able to, so it leaves them a quarter of what it could take.
+	if s.reserved += need; s.reserved > 3*(s.env.run.unreserved()-need) {
+		return s.spillBuffered(ctx)
+	}
+	release, err := s.env.Reserve(need)
 	if err != nil {
 		return s.spillBuffered(ctx)
 	}
@@ -123,7 +137,7 @@ func (s *sorter) clear() {
 	for _, release := range s.releases {
 		release()
 	}
-	s.buffered, s.releases = nil, nil
+	s.buffered, s.releases, s.reserved = nil, nil, 0
 }
 
 func (s *sorter) spillBuffered(ctx context.Context) error {
@@ -139,8 +153,10 @@ func (s *sorter) spillBuffered(ctx context.Context) error {
 // spillRows sizes the batches of a run so that a merge's worth of them fits its space.
 func (s *sorter) spillRows() int {
 	perRow := s.bytes/s.rows + 8
-	return int(min(max(s.mergeBytes/(2*mergeWidth*perRow), 16), int64(s.env.BatchRows)))
+	return int(min(max(s.mergeBytes/(2*mergeWidth*perRow), 1), int64(s.outputRows())))
 }
+
+func (s *sorter) outputRows() int { return rowsPerBatch(s.env.Out.Schema, s.env.BatchRows) }
 
 func (s *sorter) sortBuffered(batchRows int) Batches {
 	return func(yield func(arrow.RecordBatch, error) bool) {

@@ -2,9 +2,9 @@ package pipeline
 
 import (
 	"bufio"
+	"cmp"
 	"container/heap"
 	"context"
-	"errors"
 	"fmt"
 	"io"
 	"os"
@@ -36,7 +36,7 @@ func writeRun(ctx context.Context, env *Env, sorted Batches) (run spilledRun, er
 	buffered := bufio.NewWriterSize(file, 1<<16)
 	writer := ipc.NewWriter(buffered, ipc.WithSchema(env.Out.Schema), ipc.WithAllocator(env.Alloc))
 	for batch, failure := range sorted {
-		if err = errors.Join(failure, ctx.Err()); err != nil {
+		if err = cmp.Or(failure, ctx.Err()); err != nil {
 			break
 		}
 		if err = writer.Write(batch); err != nil {
@@ -68,7 +68,7 @@ func (s *sorter) mergeAll(ctx context.Context) (Batches, error) {
 		}
 		s.runs = merged
 	}
-	return s.merge(s.runs, s.env.BatchRows), nil
+	return s.merge(s.runs, s.outputRows()), nil
 }
 
 // merge deletes the runs once it has read them.
@@ -130,7 +130,7 @@ func (m *merger) open(runs []spilledRun) error {
 
 func (m *merger) advance(c *cursor) error {
 	if !c.reader.Next() {
-		return errors.Join(c.reader.Err(), fmt.Errorf("%s ends %d rows early", c.file.Name(), c.unread))
+		return cmp.Or(c.reader.Err(), fmt.Errorf("%s ends %d rows early", c.file.Name(), c.unread))
 	}
 	c.keys = sortKeys(c.keys[:0], c.reader.RecordBatch().Column(m.position))
 	c.row, c.chunk = 0, -1
