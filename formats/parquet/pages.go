@@ -93,7 +93,7 @@ func (r *pageReader) readPage() (file.Page, error) {
 			return nil, err
 		}
 		// The decoder may keep pointing into the page.
-		r.buffers.dictionary = append(r.buffers.dictionary[:0], plain.Bytes()...)
+		copy(resize(&r.buffers.dictionary, plain.Len()), plain.Bytes())
 		return file.NewDictionaryPage(memory.NewBufferBytes(r.buffers.dictionary), h.NumValues, arrowparquet.Encoding(h.Encoding)), nil
 
 	case header.Type == format.DataPage && header.DataPageHeader.Valid:
@@ -213,8 +213,9 @@ func expand(kind compress.Compression, plain, stored []byte) ([]byte, error) {
 	return compress.Decode(codec, plain, stored)
 }
 
-// resize gives *buffer a length, and keeps its memory where it can.
+// resize gives *buffer a length, and keeps its memory where it can. Arrow casts
+// the end of a page to a *float64, which the race detector allows only with room to spare.
 func resize[T any](buffer *[]T, length int) []T {
-	*buffer = slices.Grow((*buffer)[:0], length)[:length]
+	*buffer = slices.Grow((*buffer)[:0], length+8)[:length]
 	return *buffer
 }
