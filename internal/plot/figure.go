@@ -89,20 +89,23 @@ func (f *figure) draw(c draw.Canvas) {
 		drawLabel(c, vg.Point{X: labelRoom / 2, Y: panelAt(0, row).at(point{0, 0.5}).Y}, math.Pi/2, side, size.Y)
 		drawLabel(c, vg.Point{X: panelAt(row, n-1).at(point{0.5, 0}).X, Y: labelRoom / 2}, 0, y.Label, size.X)
 	}
-	if n > 1 {
-		drawLegend(c, panelAt(1, 0).at(point{0.3, 0.75}))
+	if n == 1 {
+		drawKey(c, panelAt(0, 0).at(point{0.84, 0.925}), innerRegion)
+		return
+	}
+	for i := range regionShares {
+		drawKey(c, panelAt(1, 0).at(point{0.3, 0.75 + 0.11*float64(i)}), i)
 	}
 }
 
-func drawLegend(c draw.Canvas, at vg.Point) {
+// drawKey says what the colour of a region stands for.
+func drawKey(c draw.Canvas, corner vg.Point, region int) {
 	swatch := vg.Point{X: 20, Y: 11}
-	for i, share := range regionShares {
-		corner := at.Add(vg.Point{Y: vg.Length(i) * 17})
-		box := vg.Rectangle{Min: corner, Max: corner.Add(swatch)}.Path()
-		c.SetColor(regionColors[i])
-		c.Fill(box)
-		c.SetLineStyle(regionLine)
-		c.Stroke(box)
-		c.FillText(style(labelSize, text.XLeft, text.YCenter), corner.Add(vg.Point{X: swatch.X + 6, Y: swatch.Y / 2}), fmt.Sprintf("%.0f %%", 100*share))
-	}
+	box := vg.Rectangle{Min: corner, Max: corner.Add(swatch)}.Path()
+	c.SetColor(regionColors[region])
+	c.Fill(box)
+	c.SetLineStyle(regionLine)
+	c.Stroke(box)
+	label := fmt.Sprintf("%.0f %%", 100*regionShares[region])
+	c.FillText(style(labelSize, text.XLeft, text.YCenter), corner.Add(vg.Point{X: swatch.X + 6, Y: swatch.Y/2 + 0.7}), label)
 }

@@ -16,7 +16,7 @@ type panel struct{ draw.Canvas }
 func (p panel) at(place point) vg.Point { return vg.Point{X: p.X(place.x), Y: p.Y(place.y)} }
 
 func (p panel) drawMarginal(s scale) {
-	const headroom = 1.08
+	const headroom = 1.12
 	// values are the ends of an interval, and the grid between them.
 	values := func(from, to float64) []float64 {
 		inner := slices.DeleteFunc(slices.Clone(s.Values), func(v float64) bool { return v <= from || v >= to })
@@ -37,7 +37,7 @@ func (p panel) drawMarginal(s scale) {
 	}
 	foot := func(value float64) vg.Point { return p.at(point{s.place(value), 0}) }
 	if from, to := max(s.Lower, s.low), min(s.Upper, s.high); from < to {
-		p.FillPolygon(regionColors[1], append(curve(from, to), foot(to), foot(from)))
+		p.FillPolygon(regionColors[innerRegion], append(curve(from, to), foot(to), foot(from)))
 	}
 	if s.Median >= s.low && s.Median <= s.high {
 		p.StrokeLines(medianLine, []vg.Point{curve(s.Median, s.Median)[0], foot(s.Median)})
@@ -62,13 +62,19 @@ func (p panel) drawRegions(regions []outline) {
 	}
 }
 
+// labelCenter nudges a label at the edge inward, clear of the next panel's.
+func (p panel) labelCenter(s scale, t tick) vg.Length {
+	inset := width(tickSize, t.label)/2 - panelGap/3
+	return min(max(p.X(s.place(t.value)), p.Min.X+inset), p.Max.X-inset)
+}
+
 // horizontalTicks returns as many ticks as have room for their labels.
 func (p panel) horizontalTicks(s scale) []tick {
 	const most, pitch, space = 9, 26, 8
 	for count := min(most, int(p.Size().X/pitch)); ; count-- {
 		ticks, crowded := s.ticks(count), false
 		for i := 1; i < len(ticks); i++ {
-			apart := p.X(s.place(ticks[i].value)) - p.X(s.place(ticks[i-1].value))
+			apart := p.labelCenter(s, ticks[i]) - p.labelCenter(s, ticks[i-1])
 			crowded = crowded || apart < space+(width(tickSize, ticks[i].label)+width(tickSize, ticks[i-1].label))/2
 		}
 		if !crowded {
@@ -82,9 +88,7 @@ func (p panel) drawHorizontalTicks(s scale, labelled bool) {
 		x := p.X(s.place(t.value))
 		p.StrokeLine2(frameLine, x, p.Min.Y, x, p.Min.Y-tickLength)
 		if labelled {
-			// A label at the edge is nudged in, clear of the next panel's.
-			inset := width(tickSize, t.label)/2 - panelGap/3
-			at := vg.Point{X: min(max(x, p.Min.X+inset), p.Max.X-inset), Y: p.Min.Y - 1.5*tickLength}
+			at := vg.Point{X: p.labelCenter(s, t), Y: p.Min.Y - 1.5*tickLength}
 			p.FillText(style(tickSize, text.XCenter, text.YTop), at, t.label)
 		}
 	}

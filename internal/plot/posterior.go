@@ -58,7 +58,7 @@ func (p Posterior) Write(path string) error {
 		dpi := max(1, min(dotsPerInch, int(maxPixels*vg.Inch/max(size.X, size.Y))))
 		canvas = vgimg.PngCanvas{Canvas: vgimg.NewWith(vgimg.UseWH(size.X, size.Y), vgimg.UseDPI(dpi))}
 	case ".svg":
-		canvas = vgsvg.New(size.X, size.Y)
+		canvas = portableSVG{vgsvg.New(size.X, size.Y)}
 	default:
 		return fmt.Errorf("%s: unknown kind of figure; end the name in .png or .svg", path)
 	}
@@ -67,6 +67,19 @@ func (p Posterior) Write(path string) error {
 		_, err := canvas.WriteTo(w)
 		return err
 	})
+}
+
+// portableSVG names fonts of the same widths for viewers that lack the one the text was laid out in.
+type portableSVG struct{ *vgsvg.Canvas }
+
+func (s portableSVG) WriteTo(w io.Writer) (int64, error) {
+	const family = `"font-family:Liberation Sans`
+	var content strings.Builder
+	if _, err := s.Canvas.WriteTo(&content); err != nil {
+		return 0, err
+	}
+	n, err := io.WriteString(w, strings.ReplaceAll(content.String(), family, family+",Arial,Helvetica,sans-serif"))
+	return int64(n), err
 }
 
 func (p Posterior) figure() (*figure, error) {

@@ -1,11 +1,11 @@
 package plot
 
-import (
-	"slices"
-)
+import "slices"
 
 // regionShares are the probabilities inside the regions, in the order that they are painted.
 var regionShares = [...]float64{0.95, 0.68}
+
+const innerRegion = len(regionShares) - 1
 
 // surfaceNodes is the side of the grid on which regions are traced. It is finer
 // than most posteriors', so a region holds its share even if one node has it all.
