@@ -28,6 +28,7 @@ var (
 const (
 	panelGap, tickLength, labelRoom    vg.Length = 12, 3.5, 24
 	topMargin, rightMargin, tickMargin vg.Length = 30, 20, 16
+	keyWidth                           vg.Length = 51
 )
 
 // A figure is a triangle of panels, with the marginals on its diagonal.
@@ -62,25 +63,29 @@ func (f *figure) size() vg.Point {
 
 func (f *figure) draw(c draw.Canvas) {
 	c.SetColor(color.White)
-	c.Fill(c.Rectangle.Path())
+	c.Fill(c.Path())
 	n, size, origin := len(f.scales), f.panelSize(), f.origin()
 	panelAt := func(column, row int) panel {
 		corner := origin.Add(vg.Point{X: vg.Length(column) * (size.X + panelGap), Y: vg.Length(n-1-row) * (size.Y + panelGap)})
 		return panel{draw.Canvas{Canvas: c.Canvas, Rectangle: vg.Rectangle{Min: corner, Max: corner.Add(size)}}}
+	}
+	titleRoom := size.X
+	if n == 1 {
+		titleRoom -= 2 * (keyWidth + panelGap)
 	}
 	for row, y := range f.scales {
 		for column, x := range f.scales[:row+1] {
 			p := panelAt(column, row)
 			if column == row {
 				p.drawMarginal(x)
-				newTitle(x.Axis).draw(c, p.at(point{0.5, 1}), size.X)
+				newTitle(x.Axis).draw(c, p.at(point{0.5, 1}), titleRoom)
 			} else {
 				p.drawRegions(f.regions[[2]int{column, row}])
 				p.drawVerticalTicks(y, column == 0)
 			}
 			p.drawHorizontalTicks(x, row == n-1)
 			p.SetLineStyle(frameLine)
-			p.Stroke(p.Rectangle.Path())
+			p.Stroke(p.Path())
 		}
 		side := y.Label
 		if row == 0 {
@@ -90,7 +95,7 @@ func (f *figure) draw(c draw.Canvas) {
 		drawLabel(c, vg.Point{X: panelAt(row, n-1).at(point{0.5, 0}).X, Y: labelRoom / 2}, 0, y.Label, size.X)
 	}
 	if n == 1 {
-		drawKey(c, panelAt(0, 0).at(point{0.84, 0.925}), innerRegion)
+		drawKey(c, panelAt(0, 0).Max.Add(vg.Point{X: -keyWidth, Y: labelSize / 2}), innerRegion)
 		return
 	}
 	for i := range regionShares {

@@ -21,7 +21,7 @@ import (
 func normalAxis(label string, low, high float64, n int, mean, sigma float64) Axis {
 	a := Axis{Label: label, Values: floats.Span(make([]float64, n), low, high), Lower: mean - sigma, Median: mean, Upper: mean + sigma}
 	for _, value := range a.Values {
-		a.Density = append(a.Density, math.Exp(-math.Pow((value-mean)/sigma, 2)/2))
+		a.Density = append(a.Density, math.Exp(-(value-mean)*(value-mean)/(2*sigma*sigma)))
 	}
 	return a
 }
