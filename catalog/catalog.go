@@ -16,6 +16,7 @@ import (
 
 	"github.com/sirenflow/sirenflow/formats"
 	"github.com/sirenflow/sirenflow/formats/table"
+	"github.com/sirenflow/sirenflow/internal/paths"
 	"github.com/sirenflow/sirenflow/pipeline"
 )
 
@@ -50,7 +51,11 @@ type Catalog struct {
 
 	mu           sync.Mutex
 	firstDropped map[string]place
+	checksums    []Checksum
 }
+
+// A Checksum identifies the content of a file by its size and SHA-256.
+type Checksum = paths.Checksum
 
 type place struct {
 	file     int
@@ -58,12 +63,12 @@ type place struct {
 }
 
 // Open reads the headers of files in any format that [formats.Open] knows.
-func Open(columns Columns, paths ...string) (*Catalog, error) {
-	if len(paths) == 0 {
+func Open(columns Columns, files ...string) (*Catalog, error) {
+	if len(files) == 0 {
 		return nil, errors.New("a catalogue needs at least one file")
 	}
 	c := &Catalog{columns: columns, firstDropped: map[string]place{}}
-	for _, path := range paths {
+	for _, path := range files {
 		t, err := formats.Open(path)
 		if err != nil {
 			return nil, err
@@ -93,6 +98,20 @@ func (c *Catalog) Tables() []table.Table { return c.tables }
 
 // Columns returns the names given to [Open].
 func (c *Catalog) Columns() Columns { return c.columns }
+
+// Checksums reads each file for its checksum, on the first call.
+func (c *Catalog) Checksums(ctx context.Context) ([]Checksum, error) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	for _, t := range c.tables[len(c.checksums):] {
+		sum, err := paths.Sum(ctx, t.Path())
+		if err != nil {
+			return nil, err
+		}
+		c.checksums = append(c.checksums, sum)
+	}
+	return c.checksums, nil
+}
 
 const positionColumn = "position"
 

@@ -39,7 +39,10 @@ func MedianThresholds(ctx context.Context, options pipeline.Options, galaxies pi
 	totals, seen, medians := make([]atomic.Int64, cells), make([]int64, cells), make([]float64, cells)
 	count := pipeline.Map("CountByPixel", func(b *pipeline.Binder) pipeline.Kernel {
 		pixels := pipeline.Read[int64](b, Pixel, "")
+		// Rewritten, so that the sort holds rows back until all are counted even if they come in order.
+		in, out := pipeline.Read[float64](b, Magnitude, ""), pipeline.Write[float64](b, Magnitude, "")
 		return func(batch *pipeline.Batch) error {
+			copy(out.Of(batch), in.Of(batch))
 			for _, pixel := range pixels.Of(batch) {
 				cell := healpix.Cell(pixel)
 				if !cell.Valid() || cell.Order() < order {
@@ -47,14 +50,6 @@ func MedianThresholds(ctx context.Context, options pipeline.Options, galaxies pi
 				}
 				totals[cell.Ancestor(order).Nested()].Add(1)
 			}
-			return nil
-		}
-	})
-	// Some sources are sorted already, and would let the sink start before the counts are whole.
-	unsorted := pipeline.Map("CopyMagnitudes", func(b *pipeline.Binder) pipeline.Kernel {
-		in, out := pipeline.Read[float64](b, Magnitude, ""), pipeline.Write[float64](b, Magnitude, "")
-		return func(batch *pipeline.Batch) error {
-			copy(out.Of(batch), in.Of(batch))
 			return nil
 		}
 	})
@@ -76,7 +71,7 @@ func MedianThresholds(ctx context.Context, options pipeline.Options, galaxies pi
 		}
 	})
 	report, err := pipeline.Run(ctx, options, galaxies, pickMiddle,
-		pipeline.Select(Pixel, Magnitude), count, unsorted, pipeline.SortBy(Magnitude))
+		pipeline.Select(Pixel, Magnitude), count, pipeline.SortBy(Magnitude))
 	if err != nil {
 		return nil, report, err
 	}

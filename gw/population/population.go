@@ -37,6 +37,18 @@ func MassModelNamed(name string) (MassModel, error) { return named("mass", name,
 // RateModelNamed returns "madau_dickinson", "power_law" or "constant".
 func RateModelNamed(name string) (RateModel, error) { return named("rate", name, rateModels) }
 
+// IsParameter reports whether any built-in mass or rate model has a parameter of this name.
+func IsParameter(name string) bool {
+	var known []string
+	for _, model := range massModels {
+		known = append(known, model.Parameters()...)
+	}
+	for _, model := range rateModels {
+		known = append(known, model.Parameters()...)
+	}
+	return slices.Contains(known, name)
+}
+
 func named[Model any](kind, name string, models map[string]Model) (Model, error) {
 	model, ok := models[name]
 	if !ok {

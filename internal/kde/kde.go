@@ -94,6 +94,11 @@ func ResolutionFor(s Spread, smallest float64) Resolution {
 	return r
 }
 
+// Union is the coarsest resolution that serves the tables of both.
+func (r Resolution) Union(other Resolution) Resolution {
+	return Resolution{max(r.Nodes, other.Nodes), max(r.Finest, other.Finest)}
+}
+
 // A Table holds a function at the nodes from First on, and is zero beyond them.
 type Table struct {
 	Level, First int

@@ -1,0 +1,105 @@
+package main
+
+import (
+	"fmt"
+	"io"
+	"os"
+	"strings"
+	"sync"
+	"time"
+	"unicode"
+
+	"github.com/vbauerster/mpb/v8"
+	"github.com/vbauerster/mpb/v8/decor"
+	"golang.org/x/term"
+)
+
+const (
+	// barDelay keeps quick steps from flickering.
+	barDelay = 150 * time.Millisecond
+	// lineInterval is how often a long step is reported where there is no terminal.
+	lineInterval = 5 * time.Second
+)
+
+// console writes logs, warnings and progress: a bar on a terminal, and plain lines elsewhere.
+type console struct {
+	out             io.Writer
+	quiet, terminal bool
+	now             func() time.Time
+
+	mu    sync.Mutex
+	step  string
+	shown time.Time // when the step began, or was last reported
+	bars  *mpb.Progress
+	bar   *mpb.Bar
+}
+
+func newConsole(out io.Writer, quiet bool) *console {
+	file, isFile := out.(*os.File)
+	terminal := isFile && term.IsTerminal(int(file.Fd())) && os.Getenv("TERM") != "dumb"
+	return &console{out: out, quiet: quiet, terminal: terminal, now: time.Now}
+}
+
+func (c *console) info(line string) {
+	if !c.quiet {
+		c.print(line)
+	}
+}
+
+func (c *console) warn(line string) { c.print("warning: " + line) }
+
+func (c *console) print(line string) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.removeBar()
+	fmt.Fprintln(c.out, oneLine(line))
+}
+
+func (c *console) progress(step string, done, total int64) {
+	if c.quiet || total <= 0 {
+		return
+	}
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if step != c.step {
+		c.removeBar()
+		c.step, c.shown = step, c.now()
+	}
+	switch waited := c.now().Sub(c.shown); {
+	case c.terminal && waited >= barDelay:
+		if c.bar == nil {
+			c.bars = mpb.New(mpb.WithOutput(c.out), mpb.WithWidth(40))
+			c.bar = c.bars.AddBar(0, mpb.PrependDecorators(decor.Name(step+" ")), mpb.AppendDecorators(decor.Percentage()))
+		}
+		c.bar.SetTotal(total, false)
+		c.bar.SetCurrent(done)
+	case !c.terminal && waited >= lineInterval:
+		fmt.Fprintf(c.out, "%s: %d %%\n", step, 100*done/total)
+		c.shown = c.now()
+	}
+}
+
+// endStep clears any bar, so that results can follow.
+func (c *console) endStep() {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.removeBar()
+}
+
+func (c *console) removeBar() {
+	if c.bar != nil {
+		c.bar.Abort(true)
+		c.bars.Wait()
+		c.bar, c.bars = nil, nil
+	}
+}
+
+// oneLine keeps text that came from a user's file from breaking the line or driving the terminal.
+func oneLine(text string) string {
+	return strings.Map(func(r rune) rune {
+		if unicode.IsControl(r) {
+			return ' '
+		}
+		return r
+	}, text)
+}

@@ -1,0 +1,138 @@
+package main
+
+import (
+	"context"
+	"encoding/csv"
+	"fmt"
+	"math"
+	"slices"
+	"strconv"
+
+	"github.com/spf13/cobra"
+
+	"github.com/sirenflow/sirenflow/inference"
+)
+
+func (a *app) likelihoodCommand() *cobra.Command {
+	var path string
+	command := a.onAnalysis(&cobra.Command{
+		Use:   "likelihood ANALYSIS --points FILE",
+		Short: "Print the likelihood at given points, as CSV",
+		Long: `Print the likelihood at given points, as CSV.
+
+The points are a table with a column for each parameter to set; the rest keep the
+analysis file's values. The guards cut nothing here, but their verdicts are
+among the columns. With --points - each line of standard input is answered
+before the next is read.`,
+		Example: `  sirenflow likelihood analysis.toml --points points.csv
+  printf 'H0,epsilon\n70,1\n' | sirenflow likelihood analysis.toml --points -`,
+	}, func(ctx context.Context, analysis *inference.Analysis) error {
+		points, err := a.openPoints(ctx, path)
+		if err != nil {
+			return err
+		}
+		if err := analysis.CheckColumns(points.columns); err != nil {
+			return fmt.Errorf("%s: %w", points.name, err)
+		}
+		l, err := analysis.Likelihood(ctx, a.options())
+		if err != nil {
+			return err
+		}
+		return a.answer(ctx, l, points)
+	})
+	command.Flags().StringVar(&path, "points", "", "a table `file` of parameter values, or - for standard input")
+	_ = command.MarkFlagRequired("points") // it exists
+	return a.addEvaluatorFlag(command)
+}
+
+func (a *app) answer(ctx context.Context, l *inference.Likelihood, points *points) error {
+	out := csv.NewWriter(a.stdout)
+	var withPrior []int
+	for i, footprint := range l.Footprints() {
+		if footprint.Pixels > 0 {
+			withPrior = append(withPrior, i)
+		}
+	}
+	// Rows wait here until their batch is whole, so a failure leaves no part of one.
+	rows := [][]string{header(points.columns, l.Events(), withPrior)}
+	if points.interactive {
+		a.console.endStep()
+		if err := out.WriteAll(rows); err != nil {
+			return err
+		}
+		rows = nil
+	}
+	invalid := 0
+	for batch, err := range points.batches {
+		if err != nil {
+			return err
+		}
+		evaluations, err := a.evaluate(ctx, l, points.columns, batch.values)
+		if err != nil {
+			return fmt.Errorf("%s: %w", points.name, err)
+		}
+		for i, e := range evaluations {
+			rows = append(rows, row(batch.values[i], e, withPrior))
+			if e.Invalid != nil {
+				if invalid++; invalid == 1 {
+					a.console.warn(fmt.Sprintf("%s: %s: %v; such points get -inf", points.name, batch.place(i), e.Invalid))
+				}
+			}
+		}
+		a.console.endStep()
+		if err := out.WriteAll(rows); err != nil {
+			return err
+		}
+		rows = nil
+	}
+	return nil
+}
+
+func (a *app) evaluate(ctx context.Context, l *inference.Likelihood, columns []string, points [][]float64) (all []inference.Evaluation, err error) {
+	for chunk := range slices.Chunk(points, 512) {
+		if len(chunk) < len(points) {
+			a.console.progress("likelihood", int64(len(all)), int64(len(points)))
+		}
+		evaluations, err := l.Evaluate(ctx, columns, chunk)
+		if err != nil {
+			return nil, err
+		}
+		all = append(all, evaluations...)
+	}
+	return all, nil
+}
+
+// header puts a prefix before every event's name, so none can start a spreadsheet formula.
+func header(columns, events []string, withPrior []int) []string {
+	names := append(slices.Clone(columns), "ln_likelihood")
+	for _, event := range events {
+		names = append(names, "event:"+event)
+	}
+	names = append(names, "valid", "few_injections", "few_event_samples", "widened_kernels", "effective_injections")
+	for _, event := range events {
+		names = append(names, "effective_samples:"+event)
+	}
+	for _, i := range withPrior {
+		names = append(names, "effective_prior_samples:"+events[i])
+	}
+	return names
+}
+
+func row(point []float64, e inference.Evaluation, withPrior []int) []string {
+	flag := map[bool]float64{true: 1}
+	values := slices.Concat(point, []float64{e.LnLikelihood}, e.Events,
+		[]float64{flag[e.Invalid == nil], flag[e.FewInjections], float64(len(e.FewSamples)), float64(e.WidenedKernels), e.InjectionSamples},
+		e.EventSamples)
+	for _, i := range withPrior {
+		if values = append(values, 0); e.PriorSamples != nil {
+			values[len(values)-1] = e.PriorSamples[i]
+		}
+	}
+	cells := make([]string, len(values))
+	for i, value := range values {
+		if cells[i] = strconv.FormatFloat(value, 'g', -1, 64); math.IsInf(value, -1) {
+			cells[i] = "-inf"
+		}
+	}
+	return cells
+}

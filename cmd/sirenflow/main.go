@@ -1,0 +1,107 @@
+// Command sirenflow infers the Hubble constant from gravitational-wave events
+// and a galaxy catalogue.
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"os/signal"
+	"strings"
+	"syscall"
+
+	"github.com/spf13/cobra"
+
+	"github.com/sirenflow/sirenflow/internal/version"
+)
+
+const (
+	exitFailure = 1
+	exitUsage   = 2
+)
+
+func main() {
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	context.AfterFunc(ctx, stop) // a second signal ends the process at once
+	os.Exit(execute(ctx, os.Args[1:], os.Stdin, os.Stdout, os.Stderr))
+}
+
+// app is what the commands share.
+type app struct {
+	flags   commonFlags
+	stdin   io.Reader
+	stdout  io.Writer
+	stderr  io.Writer
+	console *console // nil until a command's arguments have been accepted
+}
+
+func execute(ctx context.Context, args []string, stdin io.Reader, stdout, stderr io.Writer) int {
+	a := &app{stdin: stdin, stdout: stdout, stderr: stderr}
+	root := a.rootCommand()
+	root.SetArgs(args)
+	root.SetOut(stdout)
+	root.SetErr(stderr)
+	command, err := root.ExecuteContextC(ctx)
+	if a.console != nil {
+		a.console.endStep()
+	}
+	switch {
+	case err == nil:
+		return 0
+	case a.console == nil:
+		fmt.Fprintf(stderr, "sirenflow: %s; see '%s --help'\n", strings.Join(strings.Fields(err.Error()), " "), command.CommandPath())
+		return exitUsage
+	case ctx.Err() != nil:
+		err = errors.New("interrupted; run the same command to go on from the last finished step")
+	}
+	fmt.Fprintln(stderr, "sirenflow:", oneLine(err.Error()))
+	return exitFailure
+}
+
+func (a *app) rootCommand() *cobra.Command {
+	root := group(&cobra.Command{
+		Use:   "sirenflow",
+		Short: "Infer the Hubble constant from gravitational waves and galaxies",
+		Long: `sirenflow weighs gravitational-wave mergers against the galaxies that could host
+them, and gives the posterior of the Hubble constant H0 and of the host
+weighting L^epsilon. Start with: sirenflow demo`,
+		Version:       version.String(),
+		SilenceErrors: true,
+		SilenceUsage:  true,
+	})
+	a.flags.register(root.PersistentFlags())
+	simulate := group(&cobra.Command{Use: "simulate", Short: "Make test data with a known truth"})
+	simulate.AddCommand(a.universeCommand())
+	root.AddCommand(a.demoCommand(), a.runCommand(), a.mapCommand(), a.priorCommand(), a.likelihoodCommand(), simulate)
+	return root
+}
+
+// group makes a command that only holds others, and is wrong usage by itself.
+func group(command *cobra.Command) *cobra.Command {
+	command.Args, command.SuggestionsMinimumDistance = cobra.ArbitraryArgs, 2
+	command.RunE = func(command *cobra.Command, args []string) error {
+		if len(args) == 0 {
+			command.PrintErr(command.UsageString())
+			return errors.New("a command is needed")
+		}
+		if near := command.SuggestionsFor(args[0]); len(near) > 0 {
+			return fmt.Errorf("unknown command %q (did you mean %q?)", args[0], near[0])
+		}
+		return fmt.Errorf("unknown command %q", args[0])
+	}
+	return command
+}
+
+// action marks the point from which an error is a failure, and not wrong usage.
+func (a *app) action(do func(ctx context.Context, args []string) error) func(*cobra.Command, []string) error {
+	return func(command *cobra.Command, args []string) error {
+		if err := a.flags.check(); err != nil {
+			return err
+		}
+		a.flags.limitHeap()
+		a.console = newConsole(a.stderr, a.flags.quiet)
+		return do(command.Context(), args)
+	}
+}

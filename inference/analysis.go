@@ -1,0 +1,190 @@
+// Package inference runs an analysis: it reads the file that describes one, does
+// the steps that are not up to date, and holds the result.
+package inference
+
+import (
+	"math"
+	"path/filepath"
+
+	"github.com/sirenflow/sirenflow/astro/healpix"
+	"github.com/sirenflow/sirenflow/catalog"
+	"github.com/sirenflow/sirenflow/gw"
+	"github.com/sirenflow/sirenflow/inference/internal/document"
+	"github.com/sirenflow/sirenflow/inference/likelihood"
+	"github.com/sirenflow/sirenflow/inference/prior"
+	"github.com/sirenflow/sirenflow/internal/paths"
+	"github.com/sirenflow/sirenflow/operators"
+)
+
+// An Analysis is a checked analysis file. It is immutable.
+type Analysis struct {
+	path     string
+	settings map[string]any // the file as parsed, overrides applied
+	warnings []string
+
+	catalog    *catalogSettings // nil for spectral and bright sirens alone
+	mapping    prior.MapSettings
+	density    string
+	sampling   operators.Sampling
+	events     []eventSettings
+	injections gw.InjectionFile
+	model      model
+
+	evaluator     likelihood.Evaluator
+	smoothOutside bool
+	guards        guards
+}
+
+type catalogSettings struct {
+	files   []string
+	columns catalog.Columns
+	survey  *catalog.Survey
+
+	// The threshold is a file, a magnitude, or else the median at an order.
+	thresholdFile string
+	threshold     *float64
+	medianOrder   int
+}
+
+// Load reads an analysis file, and checks all that can be checked without
+// opening the data. Each override is section.key=VALUE, with a TOML value or a
+// bare string. Paths, in overrides too, are relative to the file.
+func Load(path string, overrides ...string) (*Analysis, error) {
+	file, err := document.Read(path, overrides)
+	if err != nil {
+		return nil, err
+	}
+	a, root := &Analysis{path: path, settings: file.Values()}, file.Root()
+	seed := int64(1)
+	root.Int("seed", &seed, 0, math.MaxInt64)
+	a.sampling.Seed = uint64(seed)
+	a.readModel(root.Table("model"), root.Table("parameters"))
+	a.readCatalog(root.Table("catalog"))
+	a.readMap(root.Table("map"))
+	a.readPrior(root.Table("prior"))
+	a.readLikelihood(root.Table("likelihood"))
+	a.readEvents(root.Table("events"), root.Tables("event"))
+	a.readInjections(root.Table("injections"))
+	method := "grid"
+	root.Table("inference").Choice("method", &method, "grid")
+	if err := file.Err(); err != nil {
+		return nil, err
+	}
+	return a, nil
+}
+
+// readPath resolves a path against the analysis file's folder.
+func (a *Analysis) readPath(t *document.Table, key string, target *string) {
+	var path string
+	if t.String(key, &path); path != "" {
+		*target = paths.Resolve(filepath.Dir(a.path), path)
+	}
+}
+
+// readPattern lists the files that a path or pattern stands for.
+func (a *Analysis) readPattern(t *document.Table, key string) []string {
+	var pattern string
+	if t.String(key, &pattern); pattern == "" {
+		return nil
+	}
+	files, err := paths.Expand(filepath.Dir(a.path), pattern)
+	t.Check(key, err)
+	return files
+}
+
+func (a *Analysis) readCatalog(t *document.Table) {
+	c := &catalogSettings{files: a.readPattern(t, "path")}
+	t.Require("path", "band")
+	name := "K"
+	t.String("band", &name)
+	band, err := catalog.BandNamed(name)
+	t.Check("band", err)
+
+	schechter, s := t.Table("schechter"), &band.Schechter
+	schechter.Number("alpha", &s.Alpha)
+	schechter.Number("m_star", &s.MStar)
+	schechter.Number("m_bright", &s.MBright)
+	schechter.Number("m_faint", &s.MFaint)
+	schechter.Number("phi_star", &s.PhiStar)
+
+	columns := t.Table("columns")
+	columns.String(catalog.RA, &c.columns.RA)
+	columns.String(catalog.Dec, &c.columns.Dec)
+	columns.String(catalog.Z, &c.columns.Z)
+	columns.String(catalog.SigmaZ, &c.columns.SigmaZ)
+	columns.String(catalog.Magnitude, &c.columns.Magnitude)
+
+	switch threshold := t.Value("threshold").(type) {
+	case nil:
+	case string:
+		if threshold != "median" {
+			a.readPath(t, "threshold", &c.thresholdFile)
+		}
+	default:
+		c.threshold = new(float64)
+		t.Number("threshold", c.threshold)
+	}
+	nside := int64(32)
+	t.Int("threshold_nside", &nside, 1, 1024)
+	c.medianOrder, err = healpix.OrderOf(nside)
+	t.Check("threshold_nside", err)
+
+	zRange := [2]float64{0, 0.5}
+	t.Pair("z_range", &zRange)
+	if !t.Present() {
+		return
+	}
+	for _, name := range expansionParameters {
+		if p := a.model.parameters[name]; p.prior != nil {
+			t.Failf("", "the galaxies' luminosities cannot follow a free %s; fix it, or leave the catalogue out", name)
+		}
+	}
+	c.survey, err = catalog.NewSurvey(band, zRange[0], zRange[1], cosmologyOf(a.model.fixed()))
+	t.Check("", err)
+	a.catalog = c
+}
+
+func (a *Analysis) readMap(t *document.Table) {
+	const largestNside = 1 << healpix.MaxOrder
+	a.mapping = prior.DefaultMapSettings()
+	m := &a.mapping
+	t.Number("max_probability", &m.MaxProbability)
+	t.Int("max_nside", &m.MaxNside, 1, largestNside)
+	t.Int("min_nside", &m.MinNside, 1, largestNside)
+	t.Number("min_probability", &m.MinProbability)
+	t.Pair("threshold_range", &m.ThresholdRange)
+	a.readPath(t, "density", &a.density)
+	t.Number("min_galaxies", &m.MinGalaxies)
+	t.Number("max_variation", &m.MaxVariation)
+	t.Check("", m.Check())
+}
+
+func (a *Analysis) readPrior(t *document.Table) {
+	samples, draws := int64(100), string(operators.Lattice)
+	t.Int("samples_per_galaxy", &samples, 1, 100_000)
+	t.Choice("draws", &draws, string(operators.Lattice), string(operators.Random))
+	a.sampling.PerGalaxy, a.sampling.Draws = int(samples), operators.Draws(draws)
+	if samples < 10 && a.sampling.Draws == operators.Lattice {
+		a.warnings = append(a.warnings, t.Place("samples_per_galaxy")+
+			`: a lattice of fewer than 10 samples distorts each galaxy's redshift error; use more, or draws = "random"`)
+	}
+}
+
+func (a *Analysis) readLikelihood(t *document.Table) {
+	evaluator, outside, selection := string(likelihood.Condensed), "sum", "uniform"
+	t.Choice("evaluator", &evaluator, string(likelihood.Condensed), string(likelihood.Stream))
+	t.Choice("outside_catalog", &outside, "sum", "kde")
+	t.Choice("selection_prior", &selection, "uniform")
+	a.evaluator, a.smoothOutside = likelihood.Evaluator(evaluator), outside == "kde"
+	a.guards = guards{injectionsPerEvent: 4, eventSamples: 10}
+	t.NonNegative("min_injections_per_event", &a.guards.injectionsPerEvent)
+	t.NonNegative("min_event_samples", &a.guards.eventSamples)
+}
+
+func (a *Analysis) readInjections(t *document.Table) {
+	t.Require("path", "total")
+	a.readPath(t, "path", &a.injections.Path)
+	t.NonNegative("total", &a.injections.Generated)
+	t.NonNegative("far", &a.injections.FAR)
+	t.NonNegative("snr", &a.injections.SNR)
+}

@@ -1,0 +1,136 @@
+package inference
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/sirenflow/sirenflow/formats/table"
+	"github.com/sirenflow/sirenflow/gw"
+	"github.com/sirenflow/sirenflow/inference/likelihood"
+	"github.com/sirenflow/sirenflow/inference/prior"
+	"github.com/sirenflow/sirenflow/internal/paths"
+	"github.com/sirenflow/sirenflow/pipeline"
+)
+
+// data is all that a likelihood is made from.
+type data struct {
+	events     []gw.Event
+	posteriors []*gw.Posterior
+	injections *gw.InjectionSet
+	prior      *prior.Prior // nil without a catalogue
+}
+
+// load reads the small inputs first, so that a fault in one is found before the catalogue is streamed.
+func (j *job) load(ctx context.Context) (*data, error) {
+	if j.injections.Path == "" {
+		return nil, fmt.Errorf("%s: there is no [injections] section; add one, with path and total", j.path)
+	}
+	d := &data{}
+	var err error
+	if d.injections, err = j.injections.Read(ctx, j.resources("reading injections", "")); err != nil {
+		return nil, err
+	}
+	skyMaps, err := j.readSkyMaps(ctx)
+	if err != nil {
+		return nil, err
+	}
+	if err := j.readPosteriors(ctx, d, skyMaps); err != nil {
+		return nil, err
+	}
+	j.describe(d)
+	if j.catalog != nil {
+		d.prior, err = j.buildPrior(ctx, skyMaps)
+	}
+	return d, err
+}
+
+// readSkyMaps returns a map for each event, nil where it can use no catalogue.
+func (j *job) readSkyMaps(ctx context.Context) ([]*gw.SkyMap, error) {
+	floor := min(likelihood.FootprintShare, j.mapping.MaxProbability, cmp.Or(j.mapping.MinProbability, 1))
+	skyMaps := make([]*gw.SkyMap, len(j.events))
+	return skyMaps, j.eachEvent("reading sky maps", func(i int, _ pipeline.Options) (err error) {
+		switch e := j.events[i]; {
+		case e.skyMap == "":
+		case j.catalog == nil || e.counterpart != nil:
+			_, err = paths.StatFile(e.skyMap)
+		default:
+			skyMaps[i], err = gw.ReadSkyMap(ctx, e.skyMap, floor)
+		}
+		return err
+	})
+}
+
+func (j *job) readPosteriors(ctx context.Context, d *data, skyMaps []*gw.SkyMap) error {
+	d.events, d.posteriors = make([]gw.Event, len(j.events)), make([]*gw.Posterior, len(j.events))
+	err := j.eachEvent("reading events", func(i int, options pipeline.Options) error {
+		e := j.events[i]
+		event := gw.Event{Name: e.name, Counterpart: e.counterpart}
+		if skyMaps[i] != nil && j.mapping.Localised(skyMaps[i]) {
+			event.SkyMap = skyMaps[i]
+		}
+		e.samples.Positions = event.SkyMap != nil || e.counterpart != nil
+		posterior, err := e.samples.Read(ctx, options)
+		if missing, ok := errors.AsType[*table.MissingColumnError](err); ok && e.counterpart != nil && missing.Name == "ra" {
+			e.samples.Positions = false
+			if posterior, err = e.samples.Read(ctx, options); err == nil {
+				posterior.Warnings = append(posterior.Warnings, e.samples.Path+": has no column ra, so all its samples are taken to lie at the counterpart")
+			}
+		}
+		if err != nil {
+			return err
+		}
+		event.Samples = posterior.Samples
+		d.events[i], d.posteriors[i] = event, posterior
+		return nil
+	})
+	if err != nil {
+		return err
+	}
+	for i, e := range d.events {
+		same := func(other gw.Event) bool {
+			return slices.Equal(e.Samples.Distance, other.Samples.Distance) && slices.Equal(e.Samples.Mass1, other.Samples.Mass1)
+		}
+		if first := slices.IndexFunc(d.events[:i], same); first >= 0 {
+			j.warnf("%s and %s have the same samples, so one event counts twice; check %s", d.events[first].Name, e.Name, j.events[i].samples.Path)
+		}
+	}
+	return nil
+}
+
+// describe tells how the inputs were read, a line for each label and prior in use.
+func (j *job) describe(d *data) {
+	var readings []string
+	names, samples := map[string][]string{}, 0
+	for i, p := range d.posteriors {
+		reading := "prior " + string(p.Prior)
+		if p.Label != "" {
+			reading += ", label " + p.Label
+		}
+		if names[reading] == nil {
+			readings = append(readings, reading)
+		}
+		names[reading], samples = append(names[reading], d.events[i].Name), samples+p.Samples.Len()
+	}
+	j.infof("events: %d, with %s", len(d.events), count(samples, "posterior sample"))
+	for _, reading := range readings {
+		const mostShown = 8
+		shown := names[reading]
+		if more := len(shown) - mostShown; more > 1 {
+			shown = append(shown[:mostShown], fmt.Sprintf("and %d more", more))
+		}
+		j.infof("  %s: %s", reading, strings.Join(shown, ", "))
+	}
+	for _, p := range d.posteriors {
+		j.warnAll(p.Warnings)
+	}
+	set := d.injections
+	j.infof("injections: %d found of %.0f", set.Injections.Samples.Len(), set.Injections.Generated)
+	if len(set.Dropped) > 0 {
+		j.warnf("%s: dropped %s", j.injections.Path, describeDropped(set.Dropped))
+	}
+	j.warnAll(set.Warnings)
+}

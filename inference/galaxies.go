@@ -1,0 +1,210 @@
+package inference
+
+import (
+	"context"
+	"crypto/sha256"
+	"encoding/json"
+	"fmt"
+	"io"
+	"maps"
+	"math"
+	"slices"
+	"strconv"
+
+	"github.com/sirenflow/sirenflow/astro/healpix"
+	"github.com/sirenflow/sirenflow/catalog"
+	"github.com/sirenflow/sirenflow/formats"
+	"github.com/sirenflow/sirenflow/formats/fits"
+	"github.com/sirenflow/sirenflow/gw"
+	"github.com/sirenflow/sirenflow/inference/prior"
+	"github.com/sirenflow/sirenflow/internal/atomicfile"
+	"github.com/sirenflow/sirenflow/operators"
+	"github.com/sirenflow/sirenflow/pipeline"
+)
+
+// mapVersion is the format version of map.fits and thresholds.fits.
+const mapVersion = 1
+
+// Map makes the observationally-informed map, as [prior.NewMap] describes it, and
+// writes map.fits and pixels.csv.
+func (a *Analysis) Map(ctx context.Context, options Options) (*healpix.Map, error) {
+	j := a.start(options)
+	defer j.tidy()
+	skyMaps, err := j.skyMapsForCatalog(ctx)
+	if err != nil {
+		return nil, err
+	}
+	recipe, err := j.recipe(ctx, skyMaps)
+	if err != nil {
+		return nil, err
+	}
+	pixels, counts, err := recipe.Count(ctx, j.resources("counting galaxies", ""))
+	if err != nil {
+		return nil, err
+	}
+	j.describeCatalog(counts, len(pixels))
+	return recipe.Map, j.writeMap(recipe.Map, pixels)
+}
+
+// Prior does what [Analysis.Map] does, and builds the prior unless it is up to date.
+func (a *Analysis) Prior(ctx context.Context, options Options) (*prior.Prior, error) {
+	j := a.start(options)
+	defer j.tidy()
+	skyMaps, err := j.skyMapsForCatalog(ctx)
+	if err != nil {
+		return nil, err
+	}
+	return j.buildPrior(ctx, skyMaps)
+}
+
+func (j *job) skyMapsForCatalog(ctx context.Context) ([]*gw.SkyMap, error) {
+	if j.catalog == nil {
+		return nil, fmt.Errorf("%s: there is no [catalog] section, so there is no map or prior to make; add one, or use run", j.path)
+	}
+	return j.readSkyMaps(ctx)
+}
+
+func (j *job) buildPrior(ctx context.Context, skyMaps []*gw.SkyMap) (*prior.Prior, error) {
+	recipe, err := j.recipe(ctx, skyMaps)
+	if err != nil {
+		return nil, err
+	}
+	p, work, err := recipe.Build(ctx, j.resources("reading galaxies", "sampling redshifts"), j.output("prior"))
+	if err != nil {
+		return nil, err
+	}
+	counts := p.Counts()
+	j.describeCatalog(counts, len(p.Pixels()))
+	if work.Why == "" {
+		j.infof("prior: %d samples, up to date", counts.Samples)
+	} else {
+		j.infof("prior: %d samples, built in %.1f s (%s)", counts.Samples, work.Report.Elapsed.Seconds(), work.Why)
+	}
+	if counts.Galaxies > 0 && counts.Samples == 0 {
+		j.warnf("no galaxy in the GOOD pixels lies within z_range and the band's absolute magnitudes; check the columns z and magnitude")
+	}
+	return p, j.writeMap(recipe.Map, p.Pixels())
+}
+
+func (j *job) recipe(ctx context.Context, skyMaps []*gw.SkyMap) (r prior.Recipe, err error) {
+	r.Survey, r.Sampling = j.catalog.survey, j.sampling
+	if r.Catalog, err = catalog.Open(j.catalog.columns, j.catalog.files...); err != nil {
+		return r, err
+	}
+	for _, t := range r.Catalog.Tables() {
+		j.warnAll([]string{formats.Caution(t)})
+	}
+	var density *healpix.Map
+	if j.density != "" {
+		if density, err = fits.ReadMap(ctx, j.density, ""); err != nil {
+			return r, err
+		}
+	}
+	if err := j.makeOut(); err != nil {
+		return r, err
+	}
+	thresholds, err := j.thresholds(ctx, r.Catalog)
+	if err != nil {
+		return r, err
+	}
+	skyMaps = slices.DeleteFunc(slices.Clone(skyMaps), func(m *gw.SkyMap) bool { return m == nil })
+	r.Map, err = prior.NewMap(j.mapping, skyMaps, thresholds, density)
+	return r, err
+}
+
+func (j *job) thresholds(ctx context.Context, galaxies *catalog.Catalog) (*healpix.Map, error) {
+	c := j.catalog
+	switch {
+	case c.threshold != nil:
+		return catalog.UniformThresholds(*c.threshold), nil
+	case c.thresholdFile != "":
+		return fits.ReadMap(ctx, c.thresholdFile, "")
+	}
+
+	// The medians take a pass over the catalogue, so they are kept with what they were made from.
+	checksums, err := galaxies.Checksums(ctx)
+	if err != nil {
+		return nil, err
+	}
+	path, origin := j.output("thresholds.fits"), fingerprint(mapVersion, checksums, c.columns, c.medianOrder)
+	if stored, err := fits.ReadMap(ctx, path, ""); err == nil {
+		if file, err := fits.OpenMap(path); err == nil {
+			if card, _ := file.Card("MADEFROM"); card == fingerprint(origin, fmt.Sprint(mapValues(stored))) {
+				return stored, nil
+			}
+		}
+	}
+	pixelized := pipeline.Through(galaxies.Galaxies(), operators.Pixelize(c.medianOrder))
+	medians, _, err := catalog.MedianThresholds(ctx, j.resources("reading magnitudes", "finding medians"), pixelized, c.medianOrder)
+	if err != nil {
+		return nil, err
+	}
+	values := mapValues(medians)
+	return medians, fits.WriteFlat(path, fits.Nested, []fits.Column{{Name: "THRESHOLD", Unit: "mag", Floats: values}},
+		versionCard, fits.Card{Key: "MADEFROM", Value: fingerprint(origin, fmt.Sprint(values))})
+}
+
+var versionCard = fits.Card{Key: "SFVERS", Value: mapVersion, Comment: "sirenflow format version"}
+
+func mapValues(m *healpix.Map) []float64 {
+	values := make([]float64, m.Len())
+	for i := range values {
+		values[i] = m.Value(i)
+	}
+	return values
+}
+
+// fingerprint is a digest of values that can be written as JSON.
+func fingerprint(parts ...any) string {
+	hash := sha256.New()
+	_ = json.NewEncoder(hash).Encode(parts) // a hash takes every write
+	return fmt.Sprintf("%x", hash.Sum(nil)[:16])
+}
+
+func (j *job) describeCatalog(counts prior.Counts, pixels int) {
+	j.infof("catalogue: %d rows, of which %d pass the threshold in %s", counts.Rows, counts.Galaxies, count(pixels, "GOOD pixel"))
+	if len(counts.Dropped) > 0 {
+		j.infof("  dropped: %s", describeDropped(counts.Dropped))
+	}
+	for _, reason := range slices.Sorted(maps.Keys(counts.FirstInvalid)) {
+		j.warnf("%s: dropped %s %s, of which this is the first", counts.FirstInvalid[reason], count(int(counts.Dropped[reason]), "row"), reason)
+	}
+	if pixels == 0 {
+		j.warnf("the map has no GOOD pixel, so the catalogue is not used: no event is well localised where the threshold is set")
+	} else if counts.Galaxies == 0 {
+		j.warnf("no galaxy passes the threshold in the GOOD pixels, which therefore count as empty; check the threshold, and that ra and dec are in degrees")
+	}
+}
+
+func (j *job) writeMap(m *healpix.Map, good []prior.Pixel) error {
+	galaxiesIn := map[healpix.Cell]int64{}
+	for _, pixel := range good {
+		galaxiesIn[pixel.Cell] = pixel.Galaxies
+	}
+	var cells []healpix.Cell
+	for cell := range m.All() {
+		cells = append(cells, cell)
+	}
+	slices.Sort(cells)
+	thresholds, flags, galaxies := make([]float64, len(cells)), make([]int64, len(cells)), make([]int64, len(cells))
+	for i, cell := range cells {
+		if thresholds[i], galaxies[i] = m.Value(m.Find(cell)), galaxiesIn[cell]; !math.IsNaN(thresholds[i]) {
+			flags[i] = 1
+		}
+	}
+	columns := []fits.Column{{Name: "THRESHOLD", Unit: "mag", Floats: thresholds}, {Name: "GOOD", Ints: flags}, {Name: "GALAXIES", Ints: galaxies}}
+	if err := fits.WriteMultiOrder(j.output("map.fits"), cells, columns, versionCard); err != nil {
+		return err
+	}
+	return atomicfile.Write(j.output("pixels.csv"), func(w io.Writer) error {
+		fmt.Fprintln(w, "uniq,nside,good,threshold,galaxies") // a failed write shows when the file is flushed
+		for i, cell := range cells {
+			threshold := ""
+			if flags[i] == 1 {
+				threshold = strconv.FormatFloat(thresholds[i], 'g', -1, 64)
+			}
+			fmt.Fprintf(w, "%d,%d,%d,%s,%d\n", int64(cell), cell.Nside(), flags[i], threshold, galaxies[i])
+		}
+		return nil
+	})
+}

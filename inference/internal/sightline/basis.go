@@ -1,0 +1,93 @@
+package sightline
+
+import (
+	"math"
+
+	"github.com/sirenflow/sirenflow/catalog"
+)
+
+const (
+	// widestSwing bounds how far ln(weight) may move from a window's middle
+	// exponent, at either end of the magnitudes. Past it, sums kept as float32
+	// would lose the lightest galaxies to rounding.
+	widestSwing = 5.5
+	// worstError is the relative error allowed in any one galaxy's weight.
+	worstError = 1e-3
+)
+
+// A Basis expands L^epsilon, for the exponents of one window, as L^middle times
+// Chebyshev polynomials in absolute magnitude. Sums over galaxies of those few
+// functions then give the sum for any exponent.
+type Basis struct {
+	schechter catalog.Schechter
+	middle    float64
+	terms     int
+}
+
+// BasisFor returns the basis of the window that holds epsilon. For the K band
+// the windows are [0, 2], (2, 4] and so on. Bases can be compared with ==.
+func BasisFor(schechter catalog.Schechter, epsilon float64) Basis {
+	halfRange := (schechter.LnLuminosity(schechter.MBright) - schechter.LnLuminosity(schechter.MFaint)) / 2
+	radius := 1 / math.Ceil(halfRange/widestSwing)
+	window := math.Floor(epsilon / (2 * radius))
+	if epsilon > 0 {
+		window = math.Ceil(epsilon/(2*radius)) - 1
+	}
+	// The first term left out is twice a Bessel function I_n(swing), against a least weight of exp(-swing).
+	swing, terms := radius*halfRange, 1
+	for power := swing / 2; terms < 2 || 2*power*math.Exp(swing+swing*swing/4/float64(terms+1)) > worstError; power *= swing / 2 / float64(terms) {
+		terms++
+	}
+	return Basis{schechter, (2*window + 1) * radius, terms}
+}
+
+// Terms is the number of functions in the basis.
+func (b Basis) Terms() int { return b.terms }
+
+// evaluate fills values with scale times each function, at an absolute magnitude.
+func (b Basis) evaluate(values []float64, scale, magnitude float64) {
+	s := &b.schechter
+	u := 2*(magnitude-s.MBright)/(s.MFaint-s.MBright) - 1
+	previous := scale * math.Exp(b.middle*s.LnLuminosity(magnitude))
+	current := previous * u
+	for n := range values {
+		values[n] = previous
+		previous, current = current, 2*u*current-previous
+	}
+}
+
+// coefficients interpolates L^(epsilon - middle) at the Chebyshev nodes.
+func (b Basis) coefficients(epsilon float64) []float64 {
+	s := &b.schechter
+	coefficients, functions := make([]float64, b.terms), make([]float64, b.terms)
+	for k := range b.terms {
+		u := math.Cos(math.Pi * (float64(k) + 0.5) / float64(b.terms))
+		magnitude := s.MBright + (u+1)/2*(s.MFaint-s.MBright)
+		b.evaluate(functions, math.Exp((epsilon-2*b.middle)*s.LnLuminosity(magnitude)), magnitude)
+		for n, value := range functions {
+			coefficients[n] += 2 * value / float64(b.terms)
+		}
+	}
+	coefficients[0] /= 2
+	return coefficients
+}
+
+// basisFunction is one function of a basis, as a host model.
+type basisFunction struct {
+	Basis
+	n int
+}
+
+func (f basisFunction) Weight(magnitude float64) float64 {
+	var values [64]float64 // widestSwing keeps the terms below 20
+	f.evaluate(values[:f.n+1], 1, magnitude)
+	return values[f.n]
+}
+
+func (b Basis) functions() []catalog.HostModel {
+	hosts := make([]catalog.HostModel, b.terms)
+	for n := range hosts {
+		hosts[n] = basisFunction{b, n}
+	}
+	return hosts
+}

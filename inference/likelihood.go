@@ -1,0 +1,182 @@
+package inference
+
+import (
+	"context"
+	"fmt"
+	"math"
+	"slices"
+
+	"github.com/sirenflow/sirenflow/gw/population"
+	"github.com/sirenflow/sirenflow/inference/likelihood"
+)
+
+// guards reject points whose Monte Carlo sums rest on too few samples.
+type guards struct{ injectionsPerEvent, eventSamples float64 }
+
+// A Likelihood evaluates an analysis at points given by parameter name.
+type Likelihood struct {
+	inner  *likelihood.Likelihood
+	model  *model
+	guards guards
+	events []string
+}
+
+// An Evaluation is the likelihood at one point, with the guards' verdicts on it.
+// The guards change none of its numbers.
+type Evaluation struct {
+	likelihood.Result
+	// FewInjections is set if they have too few effective samples for the number of events.
+	FewInjections bool
+	// FewSamples lists, by index, the events that have too few effective samples.
+	FewSamples []int
+}
+
+// CheckColumns returns why points with these columns could not be evaluated, if
+// so. It opens no data, so it is quick to ask before [Analysis.Likelihood].
+func (a *Analysis) CheckColumns(columns []string) error {
+	if err := a.checkModel(); err != nil {
+		return err
+	}
+	_, err := a.model.bind(columns)
+	return err
+}
+
+func (a *Analysis) checkModel() error {
+	if a.model.mass == nil {
+		return fmt.Errorf("%s: there is no [model] section; add one, with mass and rate", a.path)
+	}
+	return nil
+}
+
+// Likelihood reads the data, and builds the map and the prior unless they are up to date.
+func (a *Analysis) Likelihood(ctx context.Context, options Options) (*Likelihood, error) {
+	j := a.start(options)
+	defer j.tidy()
+	if err := a.checkModel(); err != nil {
+		return nil, err
+	}
+	d, err := j.load(ctx)
+	if err != nil {
+		return nil, err
+	}
+	return j.likelihood(ctx, d)
+}
+
+func (j *job) likelihood(ctx context.Context, d *data) (*Likelihood, error) {
+	inner, err := likelihood.New(ctx, likelihood.Config{
+		Events: d.events, Injections: d.injections.Injections, Prior: d.prior,
+		Evaluator: j.evaluator, SmoothOutside: j.smoothOutside, Options: j.resources("reading the prior", ""),
+	})
+	if err != nil {
+		return nil, err
+	}
+	l := &Likelihood{inner: inner, model: &j.model, guards: j.guards}
+	using := 0
+	for i, f := range inner.Footprints() {
+		name := d.events[i].Name
+		l.events = append(l.events, name)
+		if f.Pixels > 0 {
+			using++
+		}
+		if low, high := min(f.MapShare, f.SampleShare), max(f.MapShare, f.SampleShare); high-low > 0.2 || high > 0.05 && high > 3*low {
+			j.warnf("%s: its footprint holds %.0f %% of its sky map but %.0f %% of its samples; check that both come from the same analysis",
+				name, 100*f.MapShare, 100*f.SampleShare)
+		}
+	}
+	if d.prior != nil {
+		j.infof("likelihood: the catalogue informs %d of %s", using, count(len(d.events), "event"))
+	}
+	if using == 0 && j.model.parameters[epsilon].prior != nil {
+		j.warnf("epsilon is free, but no event uses a catalogue, so the data say nothing about it")
+	}
+	return l, nil
+}
+
+// Events lists the events' names, in the order that results have them.
+func (l *Likelihood) Events() []string { return slices.Clone(l.events) }
+
+// Footprints describes how each event meets the catalogue.
+func (l *Likelihood) Footprints() []likelihood.Footprint { return l.inner.Footprints() }
+
+// Evaluate takes points with a value for each of the named columns, which
+// override the analysis file's parameters. Many points in one call are faster
+// than one at a time, and neighbours that differ only in epsilon are nearly free.
+func (l *Likelihood) Evaluate(ctx context.Context, columns []string, points [][]float64) ([]Evaluation, error) {
+	names, err := l.model.bind(columns)
+	if err != nil {
+		return nil, err
+	}
+	evaluations := make([]Evaluation, len(points))
+	var trials []likelihood.Trial
+	var valid []int // the points that have a trial
+	var invalid error
+	for i, point := range points {
+		values, err := l.values(names, point)
+		if err != nil {
+			return nil, err
+		}
+		if i == 0 || !samePopulation(names, point, points[i-1]) {
+			var trial likelihood.Trial
+			if trial, invalid = l.model.trial(values); invalid == nil {
+				trials = append(trials, trial)
+			}
+		}
+		if invalid != nil {
+			evaluations[i].Result = l.nowhere(invalid)
+			continue
+		}
+		last := &trials[len(trials)-1]
+		last.Epsilons, valid = append(last.Epsilons, values[epsilon]), append(valid, i)
+	}
+	results, err := l.inner.Evaluate(ctx, trials...)
+	if err != nil {
+		return nil, err
+	}
+	for k, result := range results {
+		evaluations[valid[k]] = l.guards.judge(result)
+	}
+	return evaluations, nil
+}
+
+func (l *Likelihood) values(names []string, point []float64) (population.Values, error) {
+	if len(point) != len(names) {
+		return nil, fmt.Errorf("a point has %d values for %d columns", len(point), len(names))
+	}
+	values := l.model.fixed()
+	for i, name := range names {
+		if values[name] = point[i]; math.IsNaN(point[i]) || math.IsInf(point[i], 0) {
+			return nil, fmt.Errorf("%s is %g; it must be a finite number", name, point[i])
+		}
+	}
+	return values, nil
+}
+
+func samePopulation(names []string, a, b []float64) bool {
+	for i, name := range names {
+		if name != epsilon && a[i] != b[i] {
+			return false
+		}
+	}
+	return true
+}
+
+func (l *Likelihood) nowhere(why error) likelihood.Result {
+	return likelihood.Result{
+		LnLikelihood: math.Inf(-1), Events: slices.Repeat([]float64{math.Inf(-1)}, len(l.events)),
+		EventSamples: make([]float64, len(l.events)), Invalid: why,
+	}
+}
+
+func (g guards) judge(result likelihood.Result) Evaluation {
+	e := Evaluation{Result: result}
+	if result.Invalid != nil {
+		return e
+	}
+	e.FewInjections = result.InjectionSamples < g.injectionsPerEvent*float64(len(result.Events))
+	for i, effective := range result.EventSamples {
+		if effective < g.eventSamples {
+			e.FewSamples = append(e.FewSamples, i)
+		}
+	}
+	return e
+}

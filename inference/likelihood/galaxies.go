@@ -1,0 +1,119 @@
+package likelihood
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"math"
+
+	"github.com/sirenflow/sirenflow/astro/healpix"
+	"github.com/sirenflow/sirenflow/inference/internal/sightline"
+	"github.com/sirenflow/sirenflow/inference/prior"
+	"github.com/sirenflow/sirenflow/internal/kde"
+	"github.com/sirenflow/sirenflow/pipeline"
+)
+
+const maxEpsilon = 10
+
+// galaxies is the catalogue's side of the likelihood. A nil one does nothing.
+type galaxies struct {
+	prior     *prior.Prior
+	options   pipeline.Options
+	streaming bool
+	lines     []sightline.Line
+	patches   int
+	census    *sightline.Census
+
+	beyond    *sightline.Pyramid
+	condensed map[sightline.Basis]*sightline.Condensed
+}
+
+// hostTerms integrates one trial's KDEs against the prior, for each of its
+// epsilons. Workers share it, and each brings its own size() terms for an event.
+type hostTerms interface {
+	size() int
+	// add takes the KDE of one of the event's patches.
+	add(e *event, patch int, table *kde.Table, terms []float64, out *eventOutcome)
+	combine(terms, byEpsilon []float64)
+}
+
+func newGalaxies(ctx context.Context, config Config, events []event) (*galaxies, error) {
+	g := &galaxies{prior: config.Prior, options: config.Options, streaming: config.Evaluator == Stream}
+	lineOf, footprints := map[healpix.Cell]int{}, make([][]int, len(events))
+	for i, e := range events {
+		for j := range e.patches {
+			p := &e.patches[j]
+			line, known := lineOf[p.cell]
+			if !known {
+				line, lineOf[p.cell] = len(g.lines), len(g.lines)
+				g.lines = append(g.lines, sightline.Line{Cell: p.cell, Threshold: p.threshold})
+			}
+			g.lines[line].Resolution = g.lines[line].Resolution.Union(p.resolution)
+			p.line, footprints[i] = line, append(footprints[i], line)
+			g.patches++
+		}
+	}
+	if len(g.lines) == 0 {
+		return nil, nil
+	}
+	survey := g.prior.Survey()
+	g.beyond, g.condensed = sightline.Beyond(survey, g.lines), map[sightline.Basis]*sightline.Condensed{}
+	var err error
+	g.census, err = sightline.NewCensus(ctx, g.options, g.prior.Samples(), survey.Band().Schechter, g.lines, footprints)
+	g.options.Progress = nil // later passes are part of Evaluate, whose caller counts the points
+	return g, err
+}
+
+// prepare readies what a trial needs of the prior.
+func (g *galaxies) prepare(ctx context.Context, o *outcome) (err error) {
+	if g == nil {
+		return nil
+	}
+	if !g.prior.Survey().HoldsIn(o.Cosmology) {
+		return errors.New("with a catalogue, Omega_m, w0 and wa must keep the values that the prior was built for; " +
+			"fix them under [parameters], or leave the catalogue out")
+	}
+	for _, epsilon := range o.Epsilons {
+		if !(math.Abs(epsilon) <= maxEpsilon) {
+			return fmt.Errorf("epsilon = %g must lie between -%d and %d", epsilon, maxEpsilon, maxEpsilon)
+		}
+	}
+	if g.streaming {
+		o.hosts = newStreamTerms(g.prior.Survey(), o.Epsilons)
+	} else {
+		o.hosts, err = g.condensedTerms(ctx, o.Epsilons)
+	}
+	return err
+}
+
+// trialsPerPass says how many of the trials to evaluate together.
+func (g *galaxies) trialsPerPass(trials []Trial) int {
+	if g == nil || !g.streaming {
+		return min(len(trials), 1024)
+	}
+	// A pass holds a table of about 2 kB for each patch and trial, within a quarter of the budget.
+	const mostResults, tableBytes = 512, 2048
+	limit := len(trials)
+	if g.options.Memory > 0 {
+		limit = min(limit, int(g.options.Memory/4/tableBytes)/g.patches)
+	}
+	n := 1
+	for results := len(trials[0].Epsilons); n < limit && results+len(trials[n].Epsilons) <= mostResults; n++ {
+		results += len(trials[n].Epsilons)
+	}
+	return n
+}
+
+func (g *galaxies) finish(ctx context.Context, events []event, outcomes []outcome) error {
+	if g == nil || !g.streaming {
+		return nil
+	}
+	return g.stream(ctx, events, outcomes)
+}
+
+func (g *galaxies) effective(epsilon float64) []float64 {
+	if g == nil {
+		return nil
+	}
+	return g.census.Effective(g.prior.Survey().Band().Schechter.LuminosityPower(epsilon))
+}

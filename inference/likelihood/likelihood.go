@@ -1,0 +1,233 @@
+// Package likelihood weighs gravitational-wave events against a population, a
+// cosmology and, if there is one, a line-of-sight prior.
+//
+// Results do not depend on the number of workers, the memory budget, or which
+// trials are evaluated together.
+package likelihood
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"math"
+	"sync"
+
+	"github.com/sirenflow/sirenflow/astro/cosmology"
+	"github.com/sirenflow/sirenflow/gw"
+	"github.com/sirenflow/sirenflow/gw/population"
+	"github.com/sirenflow/sirenflow/inference/prior"
+	"github.com/sirenflow/sirenflow/internal/workers"
+	"github.com/sirenflow/sirenflow/pipeline"
+)
+
+// An Evaluator is a way of summing over the prior's galaxies.
+type Evaluator string
+
+const (
+	// Condensed folds the prior once, after which a trial's cost does not depend on the catalogue.
+	Condensed Evaluator = "condensed"
+	// Stream is the definition: the prior flows through Weight and KDEEvaluate,
+	// for many trials in each pass.
+	Stream Evaluator = "stream"
+)
+
+// Config is the data and settings of a likelihood.
+type Config struct {
+	// Events use the prior if they have a sky map and no counterpart.
+	Events     []gw.Event
+	Injections gw.Injections
+	// Prior is nil for spectral and bright sirens alone.
+	Prior *prior.Prior
+	// Evaluator is by default [Condensed].
+	Evaluator Evaluator
+	// SmoothOutside passes the samples that use no catalogue through a KDE too,
+	// as Gray, Williams and Papadopoulos do, in place of their plain mean.
+	SmoothOutside bool
+	Options       pipeline.Options
+}
+
+// A Trial is a population and a cosmology, with one or more host weightings.
+// Each after the first costs very little.
+type Trial struct {
+	Cosmology cosmology.Parameters
+	Masses    *population.Masses
+	Rate      population.Rate
+	// Epsilons are exponents of luminosity, from -10 to 10. There is a [Result] for each.
+	Epsilons []float64
+}
+
+// A Result is the likelihood at one point, with the merger rate integrated out.
+// Its slices follow the order of the events, and must not be changed.
+type Result struct {
+	// LnLikelihood is the sum of Events.
+	LnLikelihood float64
+	// Events holds ln L - ln xi for each event, up to a constant, where xi is the
+	// selection function. It is -Inf where either is zero.
+	Events []float64
+	// InjectionSamples is the effective number of injections.
+	InjectionSamples float64
+	// EventSamples holds each event's effective number of posterior samples.
+	EventSamples []float64
+	// PriorSamples holds the effective number of the prior's samples in each
+	// event's footprint, or is nil if no event has one.
+	PriorSamples []float64
+	// WidenedKernels counts the pixels, among those that matter to their event,
+	// whose KDE was too narrow for its grid and was widened.
+	WidenedKernels int
+	// Invalid, if set, says why the trial describes no universe. The logarithms are then -Inf.
+	Invalid error
+}
+
+// A Likelihood is safe for concurrent use, though calls take turns.
+type Likelihood struct {
+	options    pipeline.Options
+	events     []event
+	injections *samples
+	lnTotal    float64
+	tasks      []task
+	distances  [2]float64 // the least and greatest lnDistance of any sample
+	galaxies   *galaxies  // nil if no event has a footprint
+
+	mu     sync.Mutex
+	states []*trialState
+	pads   []*scratch
+}
+
+// New lays the data out for evaluation. It reads the prior once.
+func New(ctx context.Context, config Config) (*Likelihood, error) {
+	if err := config.check(); err != nil {
+		return nil, err
+	}
+	l := &Likelihood{options: config.Options, lnTotal: math.Log(config.Injections.Generated), events: make([]event, len(config.Events))}
+	count := workers.Count(config.Options.Workers)
+	workers.Each(count, 1+len(l.events), func(_, i int) {
+		if i == 0 {
+			l.injections, _ = layOut(config.Injections.Samples)
+		} else {
+			l.events[i-1] = newEvent(config.Events[i-1], config.Prior, config.SmoothOutside)
+		}
+	})
+	l.planTasks()
+	for range count {
+		l.states, l.pads = append(l.states, &trialState{}), append(l.pads, &scratch{})
+	}
+	var err error
+	if l.galaxies, err = newGalaxies(ctx, config, l.events); err != nil {
+		return nil, err
+	}
+	return l, nil
+}
+
+func (c Config) check() error {
+	if c.Evaluator != "" && c.Evaluator != Condensed && c.Evaluator != Stream {
+		return fmt.Errorf("unknown evaluator %q; use %q or %q", c.Evaluator, Condensed, Stream)
+	}
+	if len(c.Events) == 0 {
+		return errors.New("a likelihood needs at least one event")
+	}
+	if err := c.Injections.Samples.Check(); err != nil {
+		return fmt.Errorf("injections: %w", err)
+	}
+	if !(c.Injections.Generated > 0) {
+		return fmt.Errorf("injections: the number generated is %g; it must be positive", c.Injections.Generated)
+	}
+	for _, e := range c.Events {
+		if err := e.Samples.Check(); err != nil {
+			return fmt.Errorf("event %s: %w", e.Name, err)
+		}
+		if host := e.Counterpart; host != nil {
+			if !(host.Z > 0 && host.Z < cosmology.MaxRedshift && host.SigmaZ >= 0 && host.SigmaZ < cosmology.MaxRedshift) {
+				return fmt.Errorf("event %s: the counterpart needs a positive z and a sigma_z that is not negative", e.Name)
+			}
+		} else if e.SkyMap != nil && c.Prior != nil && e.Samples.RA == nil {
+			return fmt.Errorf("event %s: has a sky map, so its samples need ra and dec", e.Name)
+		}
+	}
+	return nil
+}
+
+// Footprints describes how each event meets the catalogue.
+func (l *Likelihood) Footprints() []Footprint {
+	footprints := make([]Footprint, len(l.events))
+	for i, e := range l.events {
+		footprints[i] = e.footprint
+	}
+	return footprints
+}
+
+// Evaluate returns a result for each epsilon of each trial, in order. It uses
+// all workers, whether for one trial or many.
+func (l *Likelihood) Evaluate(ctx context.Context, trials ...Trial) ([]Result, error) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	var results []Result
+	for len(trials) > 0 {
+		n := l.galaxies.trialsPerPass(trials)
+		outcomes, err := l.evaluate(ctx, trials[:n])
+		if err != nil {
+			return nil, err
+		}
+		for i := range outcomes {
+			if results, err = l.appendResults(results, &outcomes[i]); err != nil {
+				return nil, err
+			}
+		}
+		trials = trials[n:]
+	}
+	return results, nil
+}
+
+func (l *Likelihood) evaluate(ctx context.Context, trials []Trial) ([]outcome, error) {
+	outcomes := make([]outcome, len(trials))
+	for i, trial := range trials {
+		if trial.Masses == nil || trial.Rate == nil {
+			return nil, errors.New("a trial needs masses and a rate")
+		}
+		outcomes[i].Trial = trial
+		if err := l.galaxies.prepare(ctx, &outcomes[i]); err != nil {
+			return nil, err
+		}
+	}
+	if len(trials) >= 2*len(l.pads) {
+		workers.Each(len(l.pads), len(trials), func(worker, i int) {
+			if ctx.Err() == nil {
+				l.weigh(&outcomes[i], l.states[worker], l.pads[worker:worker+1])
+			}
+		})
+	} else {
+		for i := range outcomes {
+			l.weigh(&outcomes[i], l.states[0], l.pads)
+		}
+	}
+	if err := context.Cause(ctx); err != nil {
+		return nil, err
+	}
+	return outcomes, l.galaxies.finish(ctx, l.events, outcomes)
+}
+
+func (l *Likelihood) appendResults(results []Result, o *outcome) ([]Result, error) {
+	shared := Result{Invalid: o.invalid, InjectionSamples: o.selection.effective(), EventSamples: make([]float64, len(l.events))}
+	for i, e := range o.events {
+		shared.EventSamples[i] = e.all.effective()
+		shared.WidenedKernels += e.widened
+	}
+	lnSelection := o.selection.ln() - l.lnTotal
+	for k, epsilon := range o.Epsilons {
+		r := shared
+		r.Events = make([]float64, len(l.events))
+		for i := range r.Events {
+			r.Events[i] = math.Inf(-1)
+			if o.invalid == nil && !math.IsInf(lnSelection, -1) {
+				r.Events[i] = o.events[i].ln(k) - lnSelection
+			}
+			if math.IsNaN(r.Events[i]) || math.IsInf(r.Events[i], 1) {
+				return nil, fmt.Errorf("event %s: the likelihood overflows at H0 = %g, epsilon = %g; check the parameters' ranges",
+					l.events[i].name, o.Cosmology.H0, epsilon)
+			}
+			r.LnLikelihood += r.Events[i]
+		}
+		r.PriorSamples = l.galaxies.effective(epsilon)
+		results = append(results, r)
+	}
+	return results, nil
+}

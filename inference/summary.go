@@ -1,0 +1,116 @@
+package inference
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+
+	"github.com/sirenflow/sirenflow/catalog"
+	"github.com/sirenflow/sirenflow/internal/paths"
+)
+
+const (
+	summaryFormat = "sirenflow-result"
+	// summaryVersion covers summary.json and posterior.parquet.
+	summaryVersion = 1
+
+	summaryFile   = "summary.json"
+	posteriorFile = "posterior.parquet"
+	plotFile      = "plots/posterior.png"
+)
+
+var errNewerSummary = errors.New("a newer sirenflow wrote it")
+
+// A Summary is the result of a run, as summary.json holds it.
+type Summary struct {
+	Format  string `json:"format"`
+	Version int    `json:"version"`
+	// Free names the keys of Parameters, in the order of the posterior's columns.
+	Free        []string            `json:"free"`
+	Parameters  map[string]Estimate `json:"parameters"`
+	Fixed       map[string]float64  `json:"fixed"`
+	Diagnostics Diagnostics         `json:"diagnostics"`
+	Events      []EventSummary      `json:"events"`
+	// Dropped counts the rows of the "catalog" and the "injections" that were left out, by reason.
+	Dropped    map[string]map[string]int64 `json:"dropped"`
+	Warnings   []string                    `json:"warnings"`
+	Provenance Provenance                  `json:"provenance"`
+}
+
+// An Estimate is the 16, 50 and 84 % points of a marginal posterior.
+type Estimate struct {
+	Lower  float64 `json:"lower"`
+	Median float64 `json:"median"`
+	Upper  float64 `json:"upper"`
+}
+
+// Diagnostics say how far a result can be trusted.
+type Diagnostics struct {
+	Points int `json:"points"`
+	// FewInjections and FewEventSamples count the points that each guard cut, and
+	// Invalid those that describe no population or cosmology.
+	FewInjections   int `json:"cut_for_few_injections"`
+	FewEventSamples int `json:"cut_for_few_event_samples"`
+	Invalid         int `json:"invalid_points"`
+	// WidenedKernels counts the points at which a KDE had to be widened.
+	WidenedKernels int `json:"points_with_widened_kernels"`
+	// InjectionSamples is the effective number of injections at the most probable point.
+	InjectionSamples float64 `json:"effective_injections"`
+}
+
+// An EventSummary says how an event was read and used.
+type EventSummary struct {
+	Name string `json:"name"`
+	// Kind is "spectral", "catalog" or "bright".
+	Kind    string `json:"kind"`
+	Label   string `json:"label,omitempty"`
+	Prior   string `json:"prior"`
+	Samples int    `json:"samples"`
+	// Pixels, MapShare and SampleShare describe its footprint.
+	Pixels      int     `json:"pixels"`
+	MapShare    float64 `json:"map_share"`
+	SampleShare float64 `json:"sample_share"`
+	// EffectiveSamples, of the event, and PriorSamples, of the prior in its
+	// footprint, are effective numbers at the most probable point.
+	EffectiveSamples float64 `json:"effective_samples"`
+	PriorSamples     float64 `json:"effective_prior_samples"`
+	// PointsCut counts the points at which it had too few effective samples.
+	PointsCut int `json:"points_cut"`
+}
+
+// Provenance is what is needed to repeat a run.
+type Provenance struct {
+	// Program is the version of sirenflow, and Kernels the vector kernels that it chose.
+	Program string `json:"program"`
+	Kernels string `json:"kernels"`
+	// Settings is the analysis file, with its overrides applied, as TOML.
+	Settings string             `json:"settings"`
+	Inputs   []catalog.Checksum `json:"inputs"`
+	// Fingerprint covers the above and the program's own bytes. A run that would
+	// have the same one is not repeated.
+	Fingerprint string           `json:"fingerprint"`
+	Posterior   catalog.Checksum `json:"posterior"`
+}
+
+// ReadSummary reads the result in an output folder.
+func ReadSummary(dir string) (*Summary, error) {
+	path := filepath.Join(dir, summaryFile)
+	content, err := os.ReadFile(path)
+	if err != nil {
+		return nil, paths.Explain(path, err)
+	}
+	// A field of another type does not stop the rest, so a newer version still shows.
+	s := &Summary{}
+	switch err := json.Unmarshal(content, s); {
+	case s.Format == summaryFormat && s.Version > summaryVersion:
+		return nil, fmt.Errorf("%s: has format version %d, so %w; this one reads up to version %d, so upgrade or use another output folder",
+			path, s.Version, errNewerSummary, summaryVersion)
+	case err != nil:
+		return nil, fmt.Errorf("%s: is damaged (%w); run the analysis again", path, err)
+	case s.Format != summaryFormat:
+		return nil, fmt.Errorf("%s: is not a sirenflow result", path)
+	}
+	return s, nil
+}

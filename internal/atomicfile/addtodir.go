@@ -1,0 +1,81 @@
+package atomicfile
+
+import (
+	"bytes"
+	"crypto/sha256"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"slices"
+)
+
+// AddToDir moves the files and folders that fill makes into dir, once all are
+// made, and leaves whatever else is there. Unless replace is set, it refuses to
+// overwrite anything with different content.
+func AddToDir(dir string, replace bool, fill func(dir string) error) (err error) {
+	if _, statErr := os.Stat(dir); errors.Is(statErr, fs.ErrNotExist) {
+		defer func() {
+			if err != nil {
+				os.Remove(dir)
+			}
+		}()
+	}
+	partial := partialName(filepath.Join(dir, "new"))
+	if err := os.MkdirAll(partial, 0o777); err != nil {
+		return writeError(dir, err)
+	}
+	defer os.RemoveAll(partial)
+	if err := fill(partial); err != nil {
+		return err
+	}
+	entries, err := os.ReadDir(partial)
+	if err != nil {
+		return err
+	}
+	for _, entry := range entries {
+		target := filepath.Join(dir, entry.Name())
+		if _, err := os.Lstat(target); err == nil && !replace && !sameContent(filepath.Join(partial, entry.Name()), target) {
+			return fmt.Errorf("%s: exists with other content; choose another folder with --out, or replace it with --force", target)
+		}
+	}
+	for _, entry := range entries {
+		target := filepath.Join(dir, entry.Name())
+		if entry.IsDir() {
+			if err := os.RemoveAll(target); err != nil {
+				return writeError(target, err)
+			}
+		}
+		if err := os.Rename(filepath.Join(partial, entry.Name()), target); err != nil {
+			return writeError(target, err)
+		}
+	}
+	return nil
+}
+
+func sameContent(a, b string) bool {
+	if ours, err := os.ReadDir(a); err == nil {
+		theirs, err := os.ReadDir(b)
+		return err == nil && slices.EqualFunc(ours, theirs, func(x, y fs.DirEntry) bool {
+			return x.Name() == y.Name() && sameContent(filepath.Join(a, x.Name()), filepath.Join(b, y.Name()))
+		})
+	}
+	ours, theirs := digest(a), digest(b)
+	return ours != nil && bytes.Equal(ours, theirs)
+}
+
+// digest is nil for a file that cannot be read.
+func digest(path string) []byte {
+	file, err := os.Open(path)
+	if err != nil {
+		return nil
+	}
+	defer file.Close()
+	hash := sha256.New()
+	if _, err := io.Copy(hash, file); err != nil {
+		return nil
+	}
+	return hash.Sum(nil)
+}
