@@ -70,7 +70,7 @@ func (p panel) labelCenter(s scale, t tick) vg.Length {
 
 // horizontalTicks returns as many ticks as have room for their labels.
 func (p panel) horizontalTicks(s scale) []tick {
-	const most, pitch, space = 9, 26, 8
+	const most, pitch, space = 9, 22, 8
 	for count := min(most, int(p.Size().X/pitch)); ; count-- {
 		ticks, crowded := s.ticks(count), false
 		for i := 1; i < len(ticks); i++ {

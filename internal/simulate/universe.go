@@ -105,7 +105,7 @@ func (u Universe) Write(ctx context.Context, dir string, options pipeline.Option
 
 // h0Range is the prior of the analysis file, in round numbers.
 func (u Universe) h0Range() (low, high float64) {
-	return 10 * math.Floor(0.06*u.H0), 10 * math.Ceil(0.16*u.H0)
+	return 10 * math.Floor(0.06*u.H0), 10 * math.Ceil(0.14*u.H0)
 }
 
 // A world is a Universe with its models worked out. It is immutable.

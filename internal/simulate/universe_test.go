@@ -131,7 +131,7 @@ func TestFilesAgreeWithTheTruth(t *testing.T) {
 
 func TestGridHoldsTheTruth(t *testing.T) {
 	for h0 := 20.0; h0 <= 200; h0 += 0.5 {
-		if low, high := (Universe{H0: h0}).h0Range(); !(low > 0 && low < 0.7*h0 && high > 1.4*h0) {
+		if low, high := (Universe{H0: h0}).h0Range(); !(low > 0 && low < 0.7*h0 && high > 1.3*h0) {
 			t.Errorf("the grid for H0 = %g is from %g to %g", h0, low, high)
 		}
 	}
