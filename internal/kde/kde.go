@@ -175,9 +175,13 @@ func (b *Builder) Build(z, weights []float64, s Spread, r Resolution, scale floa
 	b.taps = zeros(b.taps, 2*half+1)
 	// Each ratio of neighbouring taps is the one before times a constant.
 	tap, ratio := scale*perStep/(width*math.Sqrt(2*math.Pi)), math.Exp(-0.5/(width*width))
-	decay := ratio * ratio
+	decay, perVariance := ratio*ratio, 1/(width*width)
 	for k := range half + 1 {
-		b.taps[half-k], b.taps[half+k] = tap, tap
+		// On average, binning and interpolating each lose 11/720 of the fourth
+		// derivative. Giving that back matters in the tails, where it is largest.
+		x2 := float64(k*k) * perVariance
+		corrected := tap * (1 + 11.0/360*(x2*x2-6*x2+3)*perVariance*perVariance)
+		b.taps[half-k], b.taps[half+k] = corrected, corrected
 		tap, ratio = tap*ratio, ratio*decay
 	}
 
