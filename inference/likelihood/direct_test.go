@@ -16,6 +16,7 @@ import (
 	"github.com/sirenflow/sirenflow/gw"
 	"github.com/sirenflow/sirenflow/inference/likelihood"
 	"github.com/sirenflow/sirenflow/inference/prior"
+	"github.com/sirenflow/sirenflow/internal/testenv"
 	"github.com/sirenflow/sirenflow/pipeline"
 )
 
@@ -28,9 +29,9 @@ type direct struct {
 
 func newDirect(t *testing.T, trial likelihood.Trial) direct {
 	p := trial.Cosmology
-	d := direct{Trial: trial, trial: must(cosmology.New(p))(t)}
+	d := direct{Trial: trial, trial: testenv.Must(cosmology.New(p))(t)}
 	p.H0 = 100
-	d.hOne = must(cosmology.New(p))(t)
+	d.hOne = testenv.Must(cosmology.New(p))(t)
 	return d
 }
 
@@ -110,7 +111,7 @@ type priorRows struct {
 }
 
 func readPrior(t *testing.T, p *prior.Prior) (r priorRows) {
-	must(pipeline.Run(t.Context(), pipeline.Options{}, p.Samples(), pipeline.Collect(pipeline.Into("pixel", &r.pixel),
+	testenv.Must(pipeline.Run(t.Context(), pipeline.Options{}, p.Samples(), pipeline.Collect(pipeline.Into("pixel", &r.pixel),
 		pipeline.Into("z", &r.z), pipeline.Into("absolute_magnitude", &r.magnitude), pipeline.Into("weight", &r.weight))))(t)
 	return r
 }

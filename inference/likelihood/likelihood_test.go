@@ -29,40 +29,23 @@ import (
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
 
-func must[T any](value T, err error) func(*testing.T) T {
-	return func(t *testing.T) T {
-		t.Helper()
-		if err != nil {
-			t.Fatal(err)
-		}
-		return value
-	}
-}
-
-func near(t *testing.T, what string, got, want, tolerance float64) {
-	t.Helper()
-	if got != want && !(math.Abs(got-want) <= tolerance) {
-		t.Errorf("%s = %.6f, want %.6f within %g", what, got, want, tolerance)
-	}
-}
-
 func blackHoles(t *testing.T, h0 float64, changes population.Values, epsilons ...float64) likelihood.Trial {
 	values := population.Values{
 		"H0": h0, "alpha": 3.4, "beta": 1.1, "mminbh": 5, "mmaxbh": 87, "delta_m": 4.8,
 		"mu_g": 34, "sigma_g": 3.6, "lambda_g": 0.04, "gamma": 4.6, "Madau_k": 2.9, "Madau_zp": 1.9,
 	}
 	maps.Copy(values, changes)
-	return must(synthetic.Trial("power_law_peak", values, epsilons...))(t)
+	return testenv.Must(synthetic.Trial("power_law_peak", values, epsilons...))(t)
 }
 
 func TestSpectralMatchesDirectEvaluation(t *testing.T) {
 	rng := rand.New(rand.NewPCG(1, 1))
 	config := likelihood.Config{Events: synthetic.Events(rng, 20, 203), Injections: synthetic.Injections(rng, 9001), Options: testenv.Options(t, 2)}
 	config.Events[0].Samples = synthetic.Cloud(rng, 300, 200, 150, 60_000, 0.5) // many lie beyond z = 10
-	l := must(likelihood.New(t.Context(), config))(t)
+	l := testenv.Must(likelihood.New(t.Context(), config))(t)
 	trials := []likelihood.Trial{blackHoles(t, 70, nil, 1), blackHoles(t, 150, population.Values{"delta_m": 0, "beta": -1}, 1)}
 	for i := range 30 {
-		trial := must(synthetic.Trial("fullpop", synthetic.WholePrior(rng), 1))(t)
+		trial := testenv.Must(synthetic.Trial("fullpop", synthetic.WholePrior(rng), 1))(t)
 		if c := &trial.Cosmology; i%3 == 1 {
 			c.OmegaM, c.W0, c.Wa, c.Xi0 = 0.1+0.4*rng.Float64(), -0.7, -0.5, 0.8+rng.Float64()
 		} else if i%3 == 2 {
@@ -70,16 +53,16 @@ func TestSpectralMatchesDirectEvaluation(t *testing.T) {
 		}
 		trials = append(trials, trial)
 	}
-	for k, got := range must(l.Evaluate(t.Context(), trials...))(t) {
+	for k, got := range testenv.Must(l.Evaluate(t.Context(), trials...))(t) {
 		d := newDirect(t, trials[k])
 		_, _, found := d.weights(config.Injections.Samples)
-		near(t, "ln effective injections", math.Log(got.InjectionSamples), math.Log(effective(found)), 1e-3)
+		testenv.Near(t, "ln effective injections", math.Log(got.InjectionSamples), math.Log(effective(found)), 1e-3)
 		lnSelection := d.lnSelection(config.Injections)
 		for i, e := range config.Events {
 			_, _, v := d.weights(e.Samples)
-			near(t, fmt.Sprint("trial ", k, ", event ", i), got.Events[i], math.Log(stat.Mean(v, nil))-lnSelection, 1e-3)
+			testenv.Near(t, fmt.Sprint("trial ", k, ", event ", i), got.Events[i], math.Log(stat.Mean(v, nil))-lnSelection, 1e-3)
 			if effective(v) > 0 {
-				near(t, "ln effective samples", math.Log(got.EventSamples[i]), math.Log(effective(v)), 1e-3)
+				testenv.Near(t, "ln effective samples", math.Log(got.EventSamples[i]), math.Log(effective(v)), 1e-3)
 			}
 		}
 	}
@@ -97,7 +80,7 @@ func localise(t *testing.T, rng *rand.Rand, samples gw.Samples, radius float64) 
 		ra, dec := cell.Center()
 		cells, values = append(cells, cell), append(values, math.Exp(-(math.Pow((ra-1)*math.Cos(0.5), 2)+math.Pow(dec-0.5, 2))/(2*radius*radius)))
 	}
-	return gw.Event{Name: "local", Samples: samples, SkyMap: must(gw.NewSkyMap(must(healpix.NewMap(cells, values))(t)))(t)}
+	return gw.Event{Name: "local", Samples: samples, SkyMap: testenv.Must(gw.NewSkyMap(testenv.Must(healpix.NewMap(cells, values))(t)))(t)}
 }
 
 // darkConfig has a sparse catalogue that is complete nearby and ends at z = 0.12,
@@ -117,14 +100,14 @@ func darkConfig(t *testing.T) likelihood.Config {
 		magnitude := -24.5 + 5*rng.Float64() + 5*math.Log10(3000*z) + 25
 		fmt.Fprintf(&rows, "%g,%g,%g,%g,%g\n", 57.3+3*rng.NormFloat64(), 28.6+3*rng.NormFloat64(), z, []float64{0, 0.0006, 0.01}[i%3], magnitude)
 	}
-	band := must(catalog.BandNamed("K"))(t)
+	band := testenv.Must(catalog.BandNamed("K"))(t)
 	band.Schechter.PhiStar = 2e-4
 	settings := prior.DefaultMapSettings()
 	settings.MaxNside, settings.MinProbability = 32, 0.02
 	recipe := prior.Recipe{
-		Catalog:  must(catalog.Open(catalog.Columns{}, testenv.File(t, "galaxies.csv", rows.String())))(t),
-		Map:      must(prior.NewMap(settings, []*gw.SkyMap{config.Events[0].SkyMap, config.Events[1].SkyMap}, catalog.UniformThresholds(16), nil))(t),
-		Survey:   must(catalog.NewSurvey(band, 0.02, 0.12, cosmology.Standard(70)))(t),
+		Catalog:  testenv.Must(catalog.Open(catalog.Columns{}, testenv.File(t, "galaxies.csv", rows.String())))(t),
+		Map:      testenv.Must(prior.NewMap(settings, []*gw.SkyMap{config.Events[0].SkyMap, config.Events[1].SkyMap}, catalog.UniformThresholds(16), nil))(t),
+		Survey:   testenv.Must(catalog.NewSurvey(band, 0.02, 0.12, cosmology.Standard(70)))(t),
 		Sampling: operators.Sampling{PerGalaxy: 20},
 	}
 	var err error
@@ -149,7 +132,7 @@ func TestCatalogueMatchesDirectEvaluation(t *testing.T) {
 		results := map[likelihood.Evaluator][]likelihood.Result{}
 		for _, config.Evaluator = range evaluators {
 			config.Options = testenv.Options(t, 2)
-			results[config.Evaluator] = must(must(likelihood.New(t.Context(), config))(t).Evaluate(t.Context(), trial))(t)
+			results[config.Evaluator] = testenv.Must(testenv.Must(likelihood.New(t.Context(), config))(t).Evaluate(t.Context(), trial))(t)
 		}
 		d := newDirect(t, trial)
 		lnSelection := d.lnSelection(config.Injections)
@@ -158,14 +141,14 @@ func TestCatalogueMatchesDirectEvaluation(t *testing.T) {
 				want, priorSamples := d.dark(e, config.Prior, rows, epsilon, config.SmoothOutside)
 				for evaluator, got := range results {
 					what := fmt.Sprintf("%s: trial %d, epsilon %g, event %d", evaluator, k, epsilon, i)
-					near(t, what, got[n].Events[i], math.Log(want)-lnSelection, 2e-3)
-					near(t, what+": ln prior samples", math.Log(got[n].PriorSamples[i]), math.Log(priorSamples), 5e-3)
+					testenv.Near(t, what, got[n].Events[i], math.Log(want)-lnSelection, 2e-3)
+					testenv.Near(t, what+": ln prior samples", math.Log(got[n].PriorSamples[i]), math.Log(priorSamples), 5e-3)
 				}
 			}
 		}
 		if config.SmoothOutside {
 			z, w, _ := d.weights(config.Events[3].Samples)
-			near(t, "smoothed spectral event", results[likelihood.Condensed][0].Events[3], math.Log(d.smoothed(z, w))-lnSelection, 1e-3)
+			testenv.Near(t, "smoothed spectral event", results[likelihood.Condensed][0].Events[3], math.Log(d.smoothed(z, w))-lnSelection, 1e-3)
 		}
 	}
 }
@@ -178,12 +161,12 @@ func TestBrightSirenMatchesDirectEvaluation(t *testing.T) {
 		{Samples: synthetic.Cloud(rng, 400, 30, 25, 400, 0.4), Counterpart: &gw.Counterpart{Z: 0.06}},
 	}}
 	config.Events[0].Counterpart = &gw.Counterpart{RA: 1.01, Dec: 0.51, Z: 0.01, SigmaZ: 0.0005}
-	l := must(likelihood.New(t.Context(), config))(t)
+	l := testenv.Must(likelihood.New(t.Context(), config))(t)
 	for _, h0 := range []float64{20, 70, 140} { // the first puts the host some 10 sigma out
 		trial := blackHoles(t, h0, nil, 1)
-		got, d := must(l.Evaluate(t.Context(), trial))(t)[0], newDirect(t, trial)
+		got, d := testenv.Must(l.Evaluate(t.Context(), trial))(t)[0], newDirect(t, trial)
 		for i, e := range config.Events {
-			near(t, fmt.Sprint("H0 ", h0, ", event ", i), got.Events[i], math.Log(d.bright(e))-d.lnSelection(config.Injections), 2e-3)
+			testenv.Near(t, fmt.Sprint("H0 ", h0, ", event ", i), got.Events[i], math.Log(d.bright(e))-d.lnSelection(config.Injections), 2e-3)
 		}
 	}
 }
@@ -197,17 +180,17 @@ func TestResultsAreBitIdenticalHoweverTheyAreComputed(t *testing.T) {
 	}
 	for _, config.Evaluator = range evaluators {
 		config.Options = testenv.Options(t, 1)
-		want := must(must(likelihood.New(t.Context(), config))(t).Evaluate(t.Context(), trials...))(t)
+		want := testenv.Must(testenv.Must(likelihood.New(t.Context(), config))(t).Evaluate(t.Context(), trials...))(t)
 		for _, r := range []struct{ workers, batchRows, memory int }{{2, 0, 0}, {1, 100, 1 << 20}, {3, 77, 8 << 20}} {
 			config.Options = testenv.Options(t, r.workers)
 			config.Options.Memory, config.Options.BatchRows = int64(r.memory), r.batchRows
-			l := must(likelihood.New(t.Context(), config))(t)
+			l := testenv.Must(likelihood.New(t.Context(), config))(t)
 			alone := trials[2]
 			alone.Epsilons = []float64{2.5}
-			if got := must(l.Evaluate(t.Context(), alone))(t); !reflect.DeepEqual(got[0], want[5]) {
+			if got := testenv.Must(l.Evaluate(t.Context(), alone))(t); !reflect.DeepEqual(got[0], want[5]) {
 				t.Errorf("%s with %+v: a trial alone differs from the same among others", config.Evaluator, r)
 			}
-			if got := must(l.Evaluate(t.Context(), trials...))(t); !reflect.DeepEqual(got, want) {
+			if got := testenv.Must(l.Evaluate(t.Context(), trials...))(t); !reflect.DeepEqual(got, want) {
 				t.Errorf("%s with %+v differs from one worker", config.Evaluator, r)
 			}
 		}
@@ -218,9 +201,9 @@ func TestEventsOutsideThePopulationGiveMinusInfinity(t *testing.T) {
 	config := darkConfig(t)
 	config.Events[3].Counterpart = &gw.Counterpart{Z: 0.3, SigmaZ: 0.01}
 	for _, config.Evaluator = range evaluators {
-		l := must(likelihood.New(t.Context(), config))(t)
+		l := testenv.Must(likelihood.New(t.Context(), config))(t)
 		for _, lowest := range []float64{60, 300} { // above the events, and above the injections too
-			r := must(l.Evaluate(t.Context(), blackHoles(t, 70, population.Values{"mminbh": lowest, "mmaxbh": 400, "mu_g": 350}, 1)))(t)[0]
+			r := testenv.Must(l.Evaluate(t.Context(), blackHoles(t, 70, population.Values{"mminbh": lowest, "mmaxbh": 400, "mu_g": 350}, 1)))(t)[0]
 			for i, value := range r.Events {
 				if !math.IsInf(value, -1) || r.EventSamples[i] != 0 || !math.IsInf(r.LnLikelihood, -1) {
 					t.Errorf("event %d has %v from %v samples", i, value, r.EventSamples[i])
@@ -232,12 +215,12 @@ func TestEventsOutsideThePopulationGiveMinusInfinity(t *testing.T) {
 
 func TestIdenticalDistancesAreWidenedAndReported(t *testing.T) {
 	config, rng := darkConfig(t), rand.New(rand.NewPCG(5, 5))
-	l := must(likelihood.New(t.Context(), config))(t)
-	if r := must(l.Evaluate(t.Context(), blackHoles(t, 70, nil, 1)))(t)[0]; r.WidenedKernels != 0 {
+	l := testenv.Must(likelihood.New(t.Context(), config))(t)
+	if r := testenv.Must(l.Evaluate(t.Context(), blackHoles(t, 70, nil, 1)))(t)[0]; r.WidenedKernels != 0 {
 		t.Errorf("%d kernels of ordinary events were widened", r.WidenedKernels)
 	}
 	config.Events[0] = localise(t, rng, synthetic.Cloud(rng, 500, 30, 25, 300, 0), 0.02)
-	r := must(must(likelihood.New(t.Context(), config))(t).Evaluate(t.Context(), blackHoles(t, 70, nil, 1)))(t)[0]
+	r := testenv.Must(testenv.Must(likelihood.New(t.Context(), config))(t).Evaluate(t.Context(), blackHoles(t, 70, nil, 1)))(t)[0]
 	if r.WidenedKernels == 0 || math.IsInf(r.LnLikelihood, 0) {
 		t.Errorf("ln L = %v with %d widened kernels", r.LnLikelihood, r.WidenedKernels)
 	}
@@ -249,8 +232,8 @@ func TestInvalidTrialsAreFlaggedAmongValidOnes(t *testing.T) {
 	falling.Cosmology.CM = -30
 	broken.Masses.Primary.Ln = func(float64) float64 { return math.NaN() }
 	for _, config.Evaluator = range evaluators {
-		l := must(likelihood.New(t.Context(), config))(t)
-		results := must(l.Evaluate(t.Context(), falling, broken, blackHoles(t, -1, nil, 1), blackHoles(t, 70, nil, 1)))(t)
+		l := testenv.Must(likelihood.New(t.Context(), config))(t)
+		results := testenv.Must(l.Evaluate(t.Context(), falling, broken, blackHoles(t, -1, nil, 1), blackHoles(t, 70, nil, 1)))(t)
 		for i, r := range results {
 			if valid := i == 3; (r.Invalid == nil) != valid || math.IsInf(r.LnLikelihood, -1) == valid {
 				t.Errorf("trial %d: ln L = %v, invalid: %v", i, r.LnLikelihood, r.Invalid)
@@ -261,7 +244,7 @@ func TestInvalidTrialsAreFlaggedAmongValidOnes(t *testing.T) {
 
 func TestRefusals(t *testing.T) {
 	config := darkConfig(t)
-	l := must(likelihood.New(t.Context(), config))(t)
+	l := testenv.Must(likelihood.New(t.Context(), config))(t)
 	other := blackHoles(t, 70, nil, 1)
 	other.Cosmology.OmegaM = 0.25
 	_, err := l.Evaluate(t.Context(), other)
@@ -284,7 +267,7 @@ func TestAllocationsDoNotGrowWithTheSamples(t *testing.T) {
 		rng := rand.New(rand.NewPCG(6, 6))
 		config := likelihood.Config{Events: synthetic.Events(rng, 20, samples), Injections: synthetic.Injections(rng, 100*samples)}
 		config.Options.Workers = 1
-		l, trial := must(likelihood.New(t.Context(), config))(t), must(synthetic.Trial("fullpop", synthetic.NearFit(rng), 1))(t)
+		l, trial := testenv.Must(likelihood.New(t.Context(), config))(t), testenv.Must(synthetic.Trial("fullpop", synthetic.NearFit(rng), 1))(t)
 		return testing.AllocsPerRun(5, func() { _, _ = l.Evaluate(t.Context(), trial) })
 	}
 	if few, many := allocations(10), allocations(1000); many > few {

@@ -2,6 +2,7 @@ package testenv
 
 import (
 	"encoding/csv"
+	"math"
 	"os"
 	"path/filepath"
 	"strconv"
@@ -54,5 +55,24 @@ func WantError(t testing.TB, err error, fragments ...string) {
 		if !strings.Contains(err.Error(), fragment) || strings.Contains(err.Error(), "\n") {
 			t.Errorf("the error %q is not one line with %q", err, fragment)
 		}
+	}
+}
+
+// Must wraps a call that returns a value and an error, as in Must(f())(t).
+func Must[T any](value T, err error) func(testing.TB) T {
+	return func(t testing.TB) T {
+		t.Helper()
+		if err != nil {
+			t.Fatal(err)
+		}
+		return value
+	}
+}
+
+// Near fails the test unless got is want, or within a tolerance of it.
+func Near(t testing.TB, what string, got, want, tolerance float64) {
+	t.Helper()
+	if got != want && !(math.Abs(got-want) <= tolerance) {
+		t.Errorf("%s = %.9g, want %.9g within %g", what, got, want, tolerance)
 	}
 }

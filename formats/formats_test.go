@@ -1,0 +1,65 @@
+package formats_test
+
+import (
+	"bytes"
+	"compress/gzip"
+	"errors"
+	"io/fs"
+	"path/filepath"
+	"slices"
+	"testing"
+
+	"github.com/sirenflow/sirenflow/formats"
+	"github.com/sirenflow/sirenflow/formats/fits"
+	"github.com/sirenflow/sirenflow/formats/parquet"
+	"github.com/sirenflow/sirenflow/formats/table"
+	"github.com/sirenflow/sirenflow/internal/testenv"
+	"github.com/sirenflow/sirenflow/pipeline"
+)
+
+func gzipped(content string) string {
+	var buffer bytes.Buffer
+	writer := gzip.NewWriter(&buffer)
+	_, _ = writer.Write([]byte(content))
+	_ = writer.Close()
+	return buffer.String()
+}
+
+func TestOpenGoesByContent(t *testing.T) {
+	want, dir := []float64{1.5, -2}, t.TempDir()
+	files := map[string]formats.Format{
+		testenv.File(t, "text.parquet", "x\n1.5\n-2\n"):       formats.Text,
+		testenv.File(t, "text.fits", gzipped("x\n1.5\n-2\n")): formats.Text,
+		filepath.Join(dir, "parquet.csv"):                     formats.Parquet,
+		filepath.Join(dir, "fits.h5"):                         formats.FITS,
+		filepath.Join(dir, "fits.csv.gz"):                     formats.FITS,
+	}
+	for path, format := range files {
+		var err error
+		switch format {
+		case formats.Parquet:
+			_, err = pipeline.Run(t.Context(), testenv.Options(t, 1), pipeline.FromColumns(pipeline.Values("x", "", want)), parquet.Write(path, nil))
+		case formats.FITS:
+			err = fits.WriteTable(path, []fits.Column{{Name: "X", Floats: want}})
+		}
+		var got []float64
+		opened := testenv.Must(formats.Open(testenv.Must(path, err)(t)))(t)
+		testenv.Must(pipeline.Run(t.Context(), testenv.Options(t, 2), opened.Select(table.Column{Name: "x"}), pipeline.Collect(pipeline.Into("x", &got))))(t)
+		if detected, _ := formats.Detect(path); detected != format || !slices.Equal(got, want) || formats.Caution(opened) != "" {
+			t.Errorf("%s: read %v as %s", path, got, detected)
+		}
+	}
+}
+
+func TestWhatCannotBeOpened(t *testing.T) {
+	if _, err := formats.Open("nowhere.csv"); !errors.Is(err, fs.ErrNotExist) {
+		t.Errorf("a missing file gives %v", err)
+	}
+	_, err := formats.Open(t.TempDir())
+	testenv.WantError(t, err, "is a folder")
+	_, err = formats.Open(testenv.File(t, "t.gz", gzipped("PAR1 and so on")))
+	testenv.WantError(t, err, "gunzip")
+	if formats.Caution(testenv.Must(formats.Open(testenv.File(t, "cut.csv", "x\n1.5\n-2")))(t)) == "" {
+		t.Error("no caution for a last line without a line break")
+	}
+}
