@@ -116,11 +116,12 @@ func (g galaxy) draw(sampling Sampling, z, weight []float64) (count int, step fl
 	}
 	step = (high - low) / float64(len(z))
 	start, total := uniform(), 0.0
+	// On an even lattice, each ratio of neighbouring densities is the one before times a constant.
+	x, dx := (low+start*step-g.z)/g.sigma, step/g.sigma
+	density, ratio, decay := 1.0, math.Exp(-x*dx-dx*dx/2), math.Exp(-dx*dx)
 	for k := range z {
-		z[k] = low + (float64(k)+start)*step
-		x := (z[k] - g.z) / g.sigma
-		weight[k] = math.Exp(-x * x / 2)
-		total += weight[k]
+		z[k], weight[k] = low+(float64(k)+start)*step, density
+		total, density, ratio = total+density, density*ratio, ratio*decay
 	}
 	for k := range weight {
 		weight[k] /= total

@@ -30,7 +30,7 @@ func (a *app) onSimulation(command *cobra.Command, folder string, then func(cont
 	flags.IntVar(&s.Injections, "injections", s.Injections, "number of found injections")
 	flags.IntVar(&s.Galaxies, "galaxies", s.Galaxies, "about how many galaxies the catalogue lists")
 	flags.BoolVar(&s.force, "force", false, "replace files of the same names that differ")
-	command.Args = cobra.NoArgs
+	command.Args = cobra.MatchAll(cobra.NoArgs, func(*cobra.Command, []string) error { return s.Check() })
 	command.RunE = a.action(func(ctx context.Context, _ []string) error {
 		a.flags.out = cmp.Or(a.flags.out, folder)
 		resources := a.options().Resources

@@ -75,11 +75,11 @@ func (t *tables) lnWeights(s *samples, from int, lnV []float32, pad *scratch) {
 	}
 }
 
-// resolve weighs a sample that falls in a cell which a mass table cannot represent.
+// resolve weighs a sample that falls in a mass cell which the kernel cannot look up.
 func (t *tables) resolve(s *samples, i int, lnScale float32) float32 {
 	cell, fraction := t.weight.Locate(s.lnDistance[i])
 	lnV := cell[2] + fraction*cell[3] + s.base[i] + t.masses.Pairing(s.lnM1[i], s.lnM2[i], lnScale) +
-		lnFactor(&t.masses.Primary, t.primary, s.lnM1[i], lnScale) + lnFactor(&t.masses.Secondary, t.secondary, s.lnM2[i], lnScale)
+		t.primary.at(s.lnM1[i], lnScale) + t.secondary.at(s.lnM2[i], lnScale)
 	if !(lnV <= math.MaxFloat32) {
 		t.broken.Store(true)
 		return negativeInfinity
