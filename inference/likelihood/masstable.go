@@ -12,7 +12,7 @@ const (
 	// fineCells subdivide each cell that one cubic cannot span.
 	fineCells = 16
 	// roughest is the largest fourth difference that a cubic may span. Its error is then below 1e-4.
-	roughest = 1e-3
+	roughest = 4e-3
 )
 
 var (

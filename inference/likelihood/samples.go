@@ -2,6 +2,7 @@ package likelihood
 
 import (
 	"cmp"
+	"encoding/binary"
 	"math"
 	"math/bits"
 	"slices"
@@ -64,12 +65,13 @@ func (s *samples) padded() int { return len(s.base) }
 // lnWeights writes ln v of at most blockSize samples, from the given one on.
 func (t *tables) lnWeights(s *samples, from int, lnV []float32, pad *scratch) {
 	to := from + len(lnV)
-	lnScale, unresolved := pad.lnScale[:len(lnV)], pad.unresolved[:len(lnV)/kernel.Lanes]
+	lnScale := pad.lnScale[:len(lnV)]
+	clear(pad.unresolved[len(lnV)/kernel.Lanes:])
 	kernel.Lines(&t.weight, s.lnDistance[from:to], lnScale, lnV)
-	kernel.AddMasses(&t.masses, s.lnM1[from:to], s.lnM2[from:to], lnScale, s.base[from:to], lnV, unresolved)
-	for vector, lanes := range unresolved {
-		for ; lanes != 0; lanes &= lanes - 1 {
-			i := vector*kernel.Lanes + bits.TrailingZeros8(lanes)
+	kernel.AddMasses(&t.masses, s.lnM1[from:to], s.lnM2[from:to], lnScale, s.base[from:to], lnV, pad.unresolved[:])
+	for word := 0; word < len(lnV); word += 64 {
+		for flags := binary.LittleEndian.Uint64(pad.unresolved[word/kernel.Lanes:]); flags != 0; flags &= flags - 1 {
+			i := word + bits.TrailingZeros64(flags)
 			lnV[i] = t.resolve(s, from+i, lnScale[i])
 		}
 	}

@@ -10,8 +10,8 @@ import (
 	"github.com/sirenflow/sirenflow/internal/kernel"
 )
 
-// distanceCells for each e-fold keep straight lines within 1e-6 in ln(1+z) and 2e-5 in ln v.
-const distanceCells = 256
+// distanceCells for each e-fold keep straight lines within 2e-6 in ln(1+z) and 1e-4 in ln v.
+const distanceCells = 128
 
 // tables turn a trial into the look-ups that the kernels make for each sample.
 type tables struct {

@@ -57,7 +57,7 @@ func TestLinesMatchPlainTwin(t *testing.T) {
 	table := randomTable(rng)
 	for _, n := range lengths {
 		x, first, second := guarded(t, rng, n, -1, 6), guarded(t, rng, n, 0, 0), guarded(t, rng, n, 0, 0)
-		if n > 0 {
+		if slices.Sort(x[n/2:]); n > 0 { // so that some vectors lie in one cell
 			x[0], x[1], x[2] = nan, negInf, -negInf
 		}
 		wantFirst, wantSecond := make([]float32, n), make([]float32, n)
@@ -93,7 +93,7 @@ func TestMaxFindsEveryLane(t *testing.T) {
 		}
 		for i := range 24 {
 			x := guarded(t, rng, 24, -9, -5)
-			if x[i] = -2; largest(x) != -2 {
+			if x[i] = -2; largest(x) != -2 || largest(x[i/16*8:][:16]) != -2 {
 				t.Errorf("missed the largest at %d", i)
 			}
 		}
