@@ -163,6 +163,10 @@ func (m *model) free() []string {
 func (m *model) bind(columns []string) ([]string, error) {
 	names := make([]string, len(columns))
 	for i, column := range columns {
+		// As in any table, a column's letter case is free. No two parameters differ in case alone.
+		if i := slices.IndexFunc(m.names, func(name string) bool { return strings.EqualFold(name, column) }); i >= 0 {
+			column = m.names[i]
+		}
 		name, err := m.resolve(column)
 		if err != nil {
 			return nil, err
