@@ -18,6 +18,7 @@ import (
 	"github.com/sirenflow/sirenflow/gw"
 	"github.com/sirenflow/sirenflow/inference/prior"
 	"github.com/sirenflow/sirenflow/internal/atomicfile"
+	"github.com/sirenflow/sirenflow/internal/paths"
 	"github.com/sirenflow/sirenflow/operators"
 	"github.com/sirenflow/sirenflow/pipeline"
 )
@@ -43,7 +44,7 @@ func (a *Analysis) Map(ctx context.Context, options Options) (*healpix.Map, erro
 		return nil, err
 	}
 	j.describeCatalog(counts, len(pixels))
-	return recipe.Map, j.writeMap(recipe.Map, pixels)
+	return recipe.Map, j.writeMap(ctx, recipe.Map, pixels)
 }
 
 // Prior does what [Analysis.Map] does, and builds the prior unless it is up to date.
@@ -69,13 +70,13 @@ func (j *job) buildPrior(ctx context.Context, skyMaps []*gw.SkyMap) (*prior.Prio
 	if err != nil {
 		return nil, err
 	}
-	p, work, err := recipe.Build(ctx, j.resources("reading galaxies", "sampling redshifts"), j.output("prior"))
+	p, work, err := recipe.Build(ctx, j.resources("reading galaxies", "sampling redshifts"), j.output(priorFolder))
 	if err != nil {
 		return nil, err
 	}
 	counts := p.Counts()
 	j.describeCatalog(counts, len(p.Pixels()))
-	if work.Why == "" {
+	if j.galaxiesChanged = work.Why != ""; work.Why == "" {
 		j.infof("prior: %d samples, up to date", counts.Samples)
 	} else {
 		j.infof("prior: %d samples, built in %.1f s (%s)", counts.Samples, work.Report.Elapsed.Seconds(), work.Why)
@@ -83,7 +84,7 @@ func (j *job) buildPrior(ctx context.Context, skyMaps []*gw.SkyMap) (*prior.Prio
 	if counts.Galaxies > 0 && counts.Samples == 0 {
 		j.warnf("no galaxy in the GOOD pixels lies within z_range and the band's absolute magnitudes; check the columns z and magnitude")
 	}
-	return p, j.writeMap(recipe.Map, p.Pixels())
+	return p, j.writeMap(ctx, recipe.Map, p.Pixels())
 }
 
 func (j *job) recipe(ctx context.Context, skyMaps []*gw.SkyMap) (r prior.Recipe, err error) {
@@ -103,18 +104,28 @@ func (j *job) recipe(ctx context.Context, skyMaps []*gw.SkyMap) (r prior.Recipe,
 	if err := j.makeOut(); err != nil {
 		return r, err
 	}
-	thresholds, err := j.thresholds(ctx, r.Catalog)
+	thresholds, err := j.thresholds(ctx, r.Catalog, density)
 	if err != nil {
 		return r, err
+	}
+	if density != nil && density.Len() > thresholds.Len() {
+		j.warnf("%s: is finer than the threshold map, so min_galaxies applies to its sums over that map's pixels; give both one nside to use its detail", j.density)
 	}
 	skyMaps = slices.DeleteFunc(slices.Clone(skyMaps), func(m *gw.SkyMap) bool { return m == nil })
 	r.Map, err = prior.NewMap(j.mapping, skyMaps, thresholds, density)
 	return r, err
 }
 
-func (j *job) thresholds(ctx context.Context, galaxies *catalog.Catalog) (*healpix.Map, error) {
+func (j *job) thresholds(ctx context.Context, galaxies *catalog.Catalog, density *healpix.Map) (*healpix.Map, error) {
 	c := j.catalog
 	switch {
+	case c.threshold != nil && density != nil:
+		// A constant has no pixels of its own, so the density's are the ones to judge.
+		cells := make([]healpix.Cell, density.Len())
+		for i := range cells {
+			cells[i] = density.Cell(i)
+		}
+		return healpix.NewMap(cells, slices.Repeat([]float64{*c.threshold}, len(cells)))
 	case c.threshold != nil:
 		return catalog.UniformThresholds(*c.threshold), nil
 	case c.thresholdFile != "":
@@ -126,7 +137,7 @@ func (j *job) thresholds(ctx context.Context, galaxies *catalog.Catalog) (*healp
 	if err != nil {
 		return nil, err
 	}
-	path, origin := j.output("thresholds.fits"), fingerprint(mapVersion, checksums, c.columns, c.medianOrder)
+	path, origin := j.output(mediansFile), fingerprint(mapVersion, checksums, c.columns, c.medianOrder)
 	if stored, err := fits.ReadMap(ctx, path, ""); err == nil {
 		if file, err := fits.OpenMap(path); err == nil {
 			if card, _ := file.Card("MADEFROM"); card == fingerprint(origin, fmt.Sprint(mapValues(stored))) {
@@ -176,7 +187,7 @@ func (j *job) describeCatalog(counts prior.Counts, pixels int) {
 	}
 }
 
-func (j *job) writeMap(m *healpix.Map, good []prior.Pixel) error {
+func (j *job) writeMap(ctx context.Context, m *healpix.Map, good []prior.Pixel) error {
 	galaxiesIn := map[healpix.Cell]int64{}
 	for _, pixel := range good {
 		galaxiesIn[pixel.Cell] = pixel.Galaxies
@@ -193,10 +204,16 @@ func (j *job) writeMap(m *healpix.Map, good []prior.Pixel) error {
 		}
 	}
 	columns := []fits.Column{{Name: "THRESHOLD", Unit: "mag", Floats: thresholds}, {Name: "GOOD", Ints: flags}, {Name: "GALAXIES", Ints: galaxies}}
-	if err := fits.WriteMultiOrder(j.output("map.fits"), cells, columns, versionCard); err != nil {
+	if err := fits.WriteMultiOrder(j.output(mapFile), cells, columns, versionCard); err != nil {
 		return err
 	}
-	return atomicfile.Write(j.output("pixels.csv"), func(w io.Writer) error {
+	path := j.output(pixelsFile)
+	before, _ := paths.Sum(ctx, path) // there may be none
+	defer func() {
+		after, _ := paths.Sum(ctx, path)
+		j.galaxiesChanged = j.galaxiesChanged || after != before
+	}()
+	return atomicfile.Write(path, func(w io.Writer) error {
 		fmt.Fprintln(w, "uniq,nside,good,threshold,galaxies") // a failed write shows when the file is flushed
 		for i, cell := range cells {
 			threshold := ""

@@ -2,17 +2,13 @@ package inference
 
 import (
 	"cmp"
-	"errors"
 	"fmt"
-	"io/fs"
 	"maps"
-	"os"
 	"path/filepath"
 	"slices"
 	"strings"
 	"sync"
 
-	"github.com/sirenflow/sirenflow/internal/paths"
 	"github.com/sirenflow/sirenflow/internal/workers"
 	"github.com/sirenflow/sirenflow/pipeline"
 )
@@ -35,7 +31,9 @@ type job struct {
 	*Analysis
 	Options
 	madeOut bool
-	raised  []string // warnings, without repeats
+	// galaxiesChanged is set while the map or the prior is newer than any summary.
+	galaxiesChanged bool
+	raised          []string // warnings, without repeats
 }
 
 func (a *Analysis) start(options Options) *job {
@@ -46,26 +44,6 @@ func (a *Analysis) start(options Options) *job {
 	j.warnAll(a.warnings)
 	return j
 }
-
-// makeOut is called as late as possible, so that bad input leaves nothing behind.
-func (j *job) makeOut() error {
-	if _, err := os.Stat(j.Out); errors.Is(err, fs.ErrNotExist) {
-		j.madeOut = true
-	}
-	if err := os.MkdirAll(j.Out, 0o777); err != nil {
-		return fmt.Errorf("cannot make the output folder %w; choose another with --out", paths.Explain(j.Out, err))
-	}
-	return nil
-}
-
-// tidy removes an output folder that this job made and left empty.
-func (j *job) tidy() {
-	if j.madeOut {
-		os.Remove(j.Out)
-	}
-}
-
-func (j *job) output(name string) string { return filepath.Join(j.Out, name) }
 
 func (j *job) infof(format string, args ...any) {
 	if j.Info != nil {

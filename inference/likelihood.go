@@ -31,14 +31,16 @@ type Evaluation struct {
 	FewSamples []int
 }
 
-// CheckColumns returns why points with these columns could not be evaluated, if
-// so. It opens no data, so it is quick to ask before [Analysis.Likelihood].
-func (a *Analysis) CheckColumns(columns []string) error {
+// CheckColumns returns why the points in a named table with these columns could
+// not be evaluated, if so. It opens no data, so it is quick to ask before [Analysis.Likelihood].
+func (a *Analysis) CheckColumns(table string, columns []string) error {
 	if err := a.checkModel(); err != nil {
 		return err
 	}
-	_, err := a.model.bind(columns)
-	return err
+	if _, err := a.model.bind(columns); err != nil {
+		return fmt.Errorf("%s: %w", table, err)
+	}
+	return nil
 }
 
 func (a *Analysis) checkModel() error {

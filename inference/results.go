@@ -29,14 +29,10 @@ func (j *job) provenance(ctx context.Context, d *data) (Provenance, error) {
 		return Provenance{}, err
 	}
 	p := Provenance{Program: version.String(), Kernels: kernel.Name(), Settings: string(settings)}
-	files := []string{j.injections.Path}
-	for _, e := range j.events {
-		files = append(files, e.samples.Path, e.skyMap)
-	}
 	if d.prior != nil {
-		files, p.Inputs = append(files, j.catalog.thresholdFile, j.density), slices.Clone(d.prior.Inputs())
+		p.Inputs = slices.Clone(d.prior.Inputs())
 	}
-	for _, path := range slices.DeleteFunc(files, func(path string) bool { return path == "" }) {
+	for _, path := range j.inputs() {
 		sum, err := paths.Sum(ctx, path)
 		if err != nil {
 			return p, err
@@ -65,6 +61,7 @@ func (j *job) storedSummary(ctx context.Context, want Provenance) (*Summary, err
 		want.Fingerprint == "" || want.Fingerprint != stored.Provenance.Fingerprint {
 		return nil, nil
 	}
+	j.galaxiesChanged = false
 	j.warnAll(stored.Warnings)
 	j.infof("posterior: up to date in %s", j.Out)
 	return stored, nil
@@ -102,6 +99,7 @@ func (j *job) writeResults(ctx context.Context, s *scan, posterior *sampler.Post
 		return encoder.Encode(summary)
 	})
 	if err == nil {
+		j.galaxiesChanged = false
 		j.infof("results: %s, %s and %s in %s", summaryFile, posteriorFile, plotFile, j.Out)
 	}
 	return err

@@ -67,12 +67,12 @@ type scan struct {
 	invalid      error
 	best         Evaluation
 	bestScore    float64
-	// widened is the best score among the points with a widened kernel.
-	widened float64
+	// The best scores among the points with a widened kernel, and with a coarse lattice.
+	widened, coarse float64
 }
 
 func (a *Analysis) newScan() (*scan, error) {
-	s := &scan{names: a.model.free(), bestScore: math.Inf(-1), widened: math.Inf(-1)}
+	s := &scan{names: a.model.free(), bestScore: math.Inf(-1), widened: math.Inf(-1), coarse: math.Inf(-1)}
 	if err := a.checkModel(); err != nil {
 		return nil, err
 	}
@@ -150,6 +150,9 @@ func (s *scan) add(e Evaluation, lnPrior float64) {
 	if e.WidenedKernels > 0 {
 		d.WidenedKernels, s.widened = d.WidenedKernels+1, max(s.widened, accepted+lnPrior)
 	}
+	if e.CoarseLattices > 0 {
+		d.CoarseLattices, s.coarse = d.CoarseLattices+1, max(s.coarse, accepted+lnPrior)
+	}
 	s.lnLikelihood, s.accepted = append(s.lnLikelihood, e.LnLikelihood), append(s.accepted, accepted)
 	s.injections, s.fewestSamples = append(s.injections, e.InjectionSamples), append(s.fewestSamples, floats.Min(e.EventSamples))
 }
@@ -219,6 +222,10 @@ func (s *scan) warn(j *job, l *Likelihood) {
 	if d.FewEventSamples > 0 {
 		j.warnf("%d of %d points were cut because an event, most often %s, has too few effective samples there; the posterior is zero at those",
 			d.FewEventSamples, d.Points, l.events[mostOf(s.cutBy)])
+	}
+	if s.coarse > s.bestScore-irrelevant {
+		j.warnf("at %s, some galaxies' redshift samples lie too far apart for an event's KDE, which adds noise to ln L; raise prior.samples_per_galaxy",
+			count(d.CoarseLattices, "point"))
 	}
 	if s.widened > s.bestScore-irrelevant {
 		j.warnf("at %s, a KDE was narrower than its grid can carry and was widened; check for events with very few distinct samples", count(d.WidenedKernels, "point"))

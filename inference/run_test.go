@@ -13,6 +13,8 @@ import (
 
 	"go.uber.org/goleak"
 
+	"github.com/sirenflow/sirenflow/astro/healpix"
+	"github.com/sirenflow/sirenflow/formats/fits"
 	"github.com/sirenflow/sirenflow/inference"
 	"github.com/sirenflow/sirenflow/internal/testenv"
 )
@@ -158,4 +160,60 @@ func Example() {
 	}
 	fmt.Println(summary.Free, "on", summary.Diagnostics.Points, "points, from a", summary.Events[0].Kind, "event")
 	// Output: [H0] on 61 points, from a catalog event
+}
+
+func TestCoarseLatticesAreReported(t *testing.T) {
+	path := sandbox(t)
+	edit(t, filepath.Join(filepath.Dir(path), "galaxies.csv"), replace("0.030,0.001", "0.030,0.04"))
+	for setting, coarse := range map[string]bool{"samples_per_galaxy=10": true, "samples_per_galaxy=1000": false, "draws=random": false} {
+		if r := run(t, path, t.TempDir(), "prior."+setting); r.said("raise prior.samples_per_galaxy") != coarse {
+			t.Errorf("%s: %q", setting, r.lines)
+		}
+	}
+}
+
+func TestAConstantThresholdFollowsTheDensityMap(t *testing.T) {
+	path, density := sandbox(t), filepath.Join(t.TempDir(), "density.fits")
+	for galaxies, good := range map[float64]int{9: 0, 10: 1} {
+		counts := slices.Repeat([]float64{100}, int(healpix.CellCount(5)))
+		counts[healpix.CellAt(5, 0.9983, 0.4992).Nested()] = galaxies
+		testenv.Must(0, fits.WriteFlat(density, fits.Nested, []fits.Column{{Name: "N", Floats: counts}}))(t)
+		if r := run(t, path, t.TempDir(), "map.density="+density); r.Events[0].Pixels != good {
+			t.Errorf("with %g galaxies the event has %d pixels", galaxies, r.Events[0].Pixels)
+		}
+	}
+}
+
+func TestOutputsNeverReplaceInputs(t *testing.T) {
+	for name, key := range map[string]string{"pixels.csv": "catalog.path", "prior/galaxies.parquet": "catalog.path", "prior/.notes": ""} {
+		path, out := sandbox(t), t.TempDir()
+		mine, override := filepath.Join(out, name), "seed=1"
+		testenv.Must(0, os.MkdirAll(filepath.Dir(mine), 0o777))(t)
+		testenv.Must(0, os.Link(filepath.Join(filepath.Dir(path), "galaxies.csv"), mine))(t)
+		if key != "" {
+			override = key + "=" + mine
+		}
+		_, err := testenv.Must(inference.Load(path, override))(t).Run(t.Context(), inference.Options{Out: out})
+		if testenv.WantError(t, err, filepath.Base(name), "folder"); len(column(t, mine, "sigma_z")) != 4 {
+			t.Errorf("%s was replaced", name)
+		}
+	}
+}
+
+func TestANewPriorUnderAnOldSummaryIsPointedOut(t *testing.T) {
+	path, out := sandbox(t), t.TempDir()
+	run(t, path, out)
+	for _, step := range []struct {
+		override string
+		warnings int
+	}{{"parameters.alpha=3", 0}, {"seed=2", 1}} {
+		warnings := 0
+		testenv.Must(testenv.Must(inference.Load(path, step.override))(t).Prior(t.Context(), inference.Options{Out: out, Warn: func(string) { warnings++ }}))(t)
+		if warnings != step.warnings {
+			t.Errorf("%s: %d warnings", step.override, warnings)
+		}
+	}
+	if r := run(t, path, out); r.said("earlier run") {
+		t.Errorf("said %q", r.lines)
+	}
 }

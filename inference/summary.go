@@ -15,10 +15,6 @@ const (
 	summaryFormat = "sirenflow-result"
 	// summaryVersion covers summary.json and posterior.parquet.
 	summaryVersion = 1
-
-	summaryFile   = "summary.json"
-	posteriorFile = "posterior.parquet"
-	plotFile      = "plots/posterior.png"
 )
 
 var errNewerSummary = errors.New("a newer sirenflow wrote it")
@@ -56,6 +52,8 @@ type Diagnostics struct {
 	Invalid         int `json:"invalid_points"`
 	// WidenedKernels counts the points at which a KDE had to be widened.
 	WidenedKernels int `json:"points_with_widened_kernels"`
+	// CoarseLattices counts those at which galaxies had too few samples for a KDE.
+	CoarseLattices int `json:"points_with_coarse_lattices"`
 	// InjectionSamples is the effective number of injections at the most probable point.
 	InjectionSamples float64 `json:"effective_injections"`
 }

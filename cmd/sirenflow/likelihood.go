@@ -31,8 +31,8 @@ before the next is read.`,
 		if err != nil {
 			return err
 		}
-		if err := analysis.CheckColumns(points.columns); err != nil {
-			return fmt.Errorf("%s: %w", points.name, err)
+		if err := analysis.CheckColumns(points.name, points.columns); err != nil {
+			return err
 		}
 		l, err := analysis.Likelihood(ctx, a.options())
 		if err != nil {
@@ -62,7 +62,7 @@ func (a *app) answer(ctx context.Context, l *inference.Likelihood, points *point
 		}
 		rows = nil
 	}
-	invalid := 0
+	warned := map[string]bool{}
 	for batch, err := range points.batches {
 		if err != nil {
 			return err
@@ -73,10 +73,9 @@ func (a *app) answer(ctx context.Context, l *inference.Likelihood, points *point
 		}
 		for i, e := range evaluations {
 			rows = append(rows, row(batch.values[i], e, withPrior))
-			if e.Invalid != nil {
-				if invalid++; invalid == 1 {
-					a.console.warn(fmt.Sprintf("%s: %s: %v; such points get -inf", points.name, batch.place(i), e.Invalid))
-				}
+			if column, trouble := troubleWith(e); column != "" && !warned[column] {
+				warned[column] = true
+				a.console.warn(fmt.Sprintf("%s: %s: %s; the column %s marks all such points", points.name, batch.place(i), trouble, column))
 			}
 		}
 		a.console.endStep()
@@ -86,6 +85,19 @@ func (a *app) answer(ctx context.Context, l *inference.Likelihood, points *point
 		rows = nil
 	}
 	return nil
+}
+
+// troubleWith names the column that flags a point's worst trouble, if it has any.
+func troubleWith(e inference.Evaluation) (column, trouble string) {
+	switch {
+	case e.Invalid != nil:
+		return "valid", e.Invalid.Error() + ", so the point gets -inf"
+	case e.WidenedKernels > 0:
+		return "widened_kernels", "a KDE was narrower than its grid can carry, and was widened"
+	case e.CoarseLattices > 0:
+		return "coarse_lattices", "some galaxies' redshift samples lie too far apart for an event's KDE, so raise prior.samples_per_galaxy"
+	}
+	return "", ""
 }
 
 func (a *app) evaluate(ctx context.Context, l *inference.Likelihood, columns []string, points [][]float64) (all []inference.Evaluation, err error) {
@@ -108,7 +120,7 @@ func header(columns, events []string, withPrior []int) []string {
 	for _, event := range events {
 		names = append(names, "event:"+event)
 	}
-	names = append(names, "valid", "few_injections", "few_event_samples", "widened_kernels", "effective_injections")
+	names = append(names, "valid", "few_injections", "few_event_samples", "widened_kernels", "coarse_lattices", "effective_injections")
 	for _, event := range events {
 		names = append(names, "effective_samples:"+event)
 	}
@@ -121,7 +133,8 @@ func header(columns, events []string, withPrior []int) []string {
 func row(point []float64, e inference.Evaluation, withPrior []int) []string {
 	flag := map[bool]float64{true: 1}
 	values := slices.Concat(point, []float64{e.LnLikelihood}, e.Events,
-		[]float64{flag[e.Invalid == nil], flag[e.FewInjections], float64(len(e.FewSamples)), float64(e.WidenedKernels), e.InjectionSamples},
+		[]float64{flag[e.Invalid == nil], flag[e.FewInjections], float64(len(e.FewSamples))},
+		[]float64{float64(e.WidenedKernels), float64(e.CoarseLattices), e.InjectionSamples},
 		e.EventSamples)
 	for _, i := range withPrior {
 		if values = append(values, 0); e.PriorSamples != nil {

@@ -78,7 +78,7 @@ func (g *galaxies) prepare(ctx context.Context, o *outcome) (err error) {
 			return fmt.Errorf("epsilon = %g must lie between -%d and %d", epsilon, maxEpsilon, maxEpsilon)
 		}
 	}
-	if g.streaming {
+	if o.census = g.census; g.streaming {
 		o.hosts = newStreamTerms(g.prior.Survey(), o.Epsilons)
 	} else {
 		o.hosts, err = g.condensedTerms(ctx, o.Epsilons)

@@ -74,6 +74,9 @@ type Result struct {
 	// WidenedKernels counts the pixels, among those that matter to their event,
 	// whose KDE was too narrow for its grid and was widened.
 	WidenedKernels int
+	// CoarseLattices counts those in which some galaxy's samples lie more than two
+	// bandwidths apart, so that their sum depends on where they happen to fall.
+	CoarseLattices int
 	// Invalid, if set, says why the trial describes no universe. The logarithms are then -Inf.
 	Invalid error
 }
@@ -210,6 +213,7 @@ func (l *Likelihood) appendResults(results []Result, o *outcome) ([]Result, erro
 	for i, e := range o.events {
 		shared.EventSamples[i] = e.all.effective()
 		shared.WidenedKernels += e.widened
+		shared.CoarseLattices += e.coarse
 	}
 	lnSelection := o.selection.ln() - l.lnTotal
 	for k, epsilon := range o.Epsilons {

@@ -11,7 +11,7 @@ import (
 	"github.com/sirenflow/sirenflow/internal/kernel"
 )
 
-// noticeable is the share of an event's likelihood from which a widened kernel is reported.
+// noticeable is the share of an event's likelihood from which a pixel's numerical trouble is reported.
 const noticeable = 0.005
 
 // weigh sums an event's patches of sky, each through a KDE of its samples.
@@ -38,8 +38,10 @@ func (e *event) weigh(t *tables, o *outcome, out *eventOutcome, pad *scratch) {
 			return nil
 		}
 		table, widened := pad.builder.Build(pad.patchZ, pad.patchW, spread, p.resolution, p.share*wToV/float64(len(p.members)))
-		if widened && plain > noticeable*meanV {
+		if matters := plain > noticeable*meanV; matters && widened {
 			out.widened++
+		} else if matters && p != &e.rest && o.census.WidestStep(p.line, spread.Low, spread.High) > 2*spread.Bandwidth {
+			out.coarse++
 		}
 		pad.applyRate(table, o.Rate)
 		return table

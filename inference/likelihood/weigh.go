@@ -5,6 +5,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/sirenflow/sirenflow/inference/internal/sightline"
 	"github.com/sirenflow/sirenflow/internal/kde"
 	"github.com/sirenflow/sirenflow/internal/kernel"
 	"github.com/sirenflow/sirenflow/internal/workers"
@@ -27,6 +28,7 @@ type outcome struct {
 	Trial
 	invalid   error
 	hosts     hostTerms // nil if no event has a footprint
+	census    *sightline.Census
 	selection sum
 	events    []eventOutcome
 }
@@ -36,9 +38,9 @@ type eventOutcome struct {
 	all   sum // of v over all samples
 	shift float64
 	// common is the same for every epsilon, and byEpsilon is added to it.
-	common    float64
-	byEpsilon []float64
-	widened   int
+	common          float64
+	byEpsilon       []float64
+	widened, coarse int
 	// densities await the stream evaluator's pass, one for each patch.
 	densities []*kde.Table
 }

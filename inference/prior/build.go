@@ -12,7 +12,6 @@ import (
 	"reflect"
 	"slices"
 	"strconv"
-	"strings"
 	"sync/atomic"
 
 	"github.com/sirenflow/sirenflow/astro/cosmology"
@@ -89,21 +88,22 @@ func (r Recipe) manifest(ctx context.Context) (manifest, error) {
 // reuse returns the stored prior if it is the wanted one, or else why it is not.
 func reuse(ctx context.Context, dir string, want manifest) (*Prior, string, error) {
 	entries, _ := os.ReadDir(dir)
-	for _, entry := range entries {
-		if name := entry.Name(); !strings.HasPrefix(name, ".") && !slices.Contains([]string{manifestFile, samplesFile, missingFile}, name) {
-			if _, err := readManifest(dir); errors.Is(err, ErrNewerFormat) {
-				return nil, "", err
-			}
-			return nil, "", fmt.Errorf("%s: holds %s, which is no part of a prior; move it away, or use another output folder", dir, name)
-		}
-	}
 	if len(entries) == 0 {
 		return nil, "there is none yet", nil
 	}
 	stored, err := readManifest(dir)
-	switch {
-	case errors.Is(err, ErrNewerFormat):
+	if errors.Is(err, ErrNewerFormat) {
 		return nil, "", err
+	}
+	// A rebuild replaces the whole folder, so all in it must be ours.
+	metadata, _ := parquet.Metadata(filepath.Join(dir, samplesFile))
+	ours := err == nil || metadata[formatKey] == formatName
+	for _, entry := range entries {
+		if !ours || !slices.Contains([]string{manifestFile, samplesFile, missingFile, ".DS_Store"}, entry.Name()) {
+			return nil, "", fmt.Errorf("%s: holds %s, which is no part of a prior; move it away, or use another output folder", dir, entry.Name())
+		}
+	}
+	switch {
 	case err != nil:
 		return nil, "its manifest is damaged", nil //nolint:nilerr // a prior can always be made again
 	case !slices.EqualFunc(stored.Inputs, want.Inputs, func(a, b paths.Checksum) bool { return a.SHA256 == b.SHA256 }):
@@ -124,7 +124,7 @@ func (r Recipe) masked(t *tally) pipeline.Source {
 }
 
 func (r Recipe) write(ctx context.Context, options pipeline.Options, dir string, m *manifest) (pipeline.Report, error) {
-	metadata := map[string]string{"sirenflow.format": formatName, "sirenflow.version": strconv.Itoa(formatVersion)}
+	metadata := map[string]string{formatKey: formatName, "sirenflow.version": strconv.Itoa(formatVersion)}
 	tally := newTally(r.Map)
 	// Sorting the galaxies gives the same rows as sorting their samples, for a hundredth of the work.
 	report, err := pipeline.Run(ctx, options, r.masked(tally), parquet.Write(filepath.Join(dir, samplesFile), metadata),

@@ -44,12 +44,10 @@ func (s MapSettings) Check() error {
 		return fmt.Errorf("min_nside: %w", err)
 	}
 	switch {
-	case s.MinNside > s.MaxNside:
-		return fmt.Errorf("min_nside = %d must not be above max_nside = %d", s.MinNside, s.MaxNside)
 	case !(s.MaxProbability >= 1e-6 && s.MaxProbability <= 1):
 		return fmt.Errorf("max_probability = %g must lie between 1e-6 and 1", s.MaxProbability)
-	case !(s.MinProbability >= 0 && s.MinProbability <= s.MaxProbability):
-		return fmt.Errorf("min_probability = %g must lie between 0 and max_probability = %g", s.MinProbability, s.MaxProbability)
+	case !(s.MinProbability >= 0 && s.MinProbability <= 1):
+		return fmt.Errorf("min_probability = %g must lie between 0 and 1", s.MinProbability)
 	case !(s.ThresholdRange[0] <= s.ThresholdRange[1]):
 		return fmt.Errorf("threshold_range = %g must give the lower magnitude first", s.ThresholdRange)
 	case !(s.MinGalaxies >= 0 && s.MaxVariation >= 0):

@@ -23,6 +23,7 @@ import (
 
 const (
 	formatName = "sirenflow-prior"
+	formatKey  = "sirenflow.format"
 	// formatVersion changes with the layout of the files, or the meaning of what is in them.
 	formatVersion = 1
 

@@ -34,7 +34,9 @@ type Condensed struct {
 // Condense folds the samples, which must be sorted by pixel, in one pass.
 func Condense(ctx context.Context, options pipeline.Options, samples pipeline.Source, survey *catalog.Survey, basis Basis, lines []Line) (*Condensed, error) {
 	fainter := NewFainter(survey.Band().Schechter, basis.functions())
-	c := &Condensed{basis, make([]Pyramid, len(lines)), fainter.All()}
+	// In units of all galaxies' weight, the sums fit float32 for any exponent.
+	unit := 1 / fainter.All()[0]
+	c := &Condensed{basis, make([]Pyramid, len(lines)), floats.ScaleTo(make([]float64, basis.terms), unit, fainter.All())}
 
 	folders := make([]folder, workers.Count(options.Workers))
 	workers.Each(len(folders), len(lines), func(worker, i int) {
@@ -46,7 +48,7 @@ func Condense(ctx context.Context, options pipeline.Options, samples pipeline.So
 		f.bands(func(band Interval) {
 			Incomplete(survey, lines[i].Threshold, band, func(z, volume, limit float64) {
 				clear(terms)
-				fainter.AddTo(terms, volume, limit)
+				fainter.AddTo(terms, unit*volume, limit)
 				f.add(z, terms)
 			})
 		})
@@ -58,7 +60,7 @@ func Condense(ctx context.Context, options pipeline.Options, samples pipeline.So
 	err := byLine(ctx, options, "Condense", samples, lines, lineVisitor{
 		start: func(i int) {
 			f.reset(basis.terms, lines[i].Resolution)
-			perSteradian = 1 / lines[i].Cell.Area()
+			perSteradian = unit / lines[i].Cell.Area()
 		},
 		sample: func(z, magnitude, weight float64) {
 			basis.evaluate(terms, weight*perSteradian, magnitude)

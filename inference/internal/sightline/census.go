@@ -2,6 +2,8 @@ package sightline
 
 import (
 	"context"
+	"math"
+	"slices"
 
 	"gonum.org/v1/gonum/floats"
 
@@ -9,20 +11,36 @@ import (
 	"github.com/sirenflow/sirenflow/pipeline"
 )
 
-const histogramNodes = 256
+const (
+	histogramNodes = 256
+	octaves        = 20
+)
 
 // Census holds the samples' weights, and their squares, by absolute magnitude
 // in each of several footprints. That gives their effective number under any
-// smooth host model, to about 0.1 %, without another pass.
+// smooth host model, to about 0.1 %, without another pass. It also notes how
+// coarsely the galaxies of each line are sampled.
 type Census struct {
 	schechter catalog.Schechter
 	weights   [][histogramNodes]float64
 	squares   [][histogramNodes]float64
+	steps     [][octaves]float32
+}
+
+// octave numbers the factors of two in redshift, from 2^-15 up.
+func octave(z float64) int {
+	_, exponent := math.Frexp(max(z, 0x1p-16))
+	return min(exponent+15, octaves-1)
+}
+
+// WidestStep is the widest step of any galaxy's lattice in a line, around the given redshifts.
+func (c *Census) WidestStep(line int, from, to float64) float64 {
+	return float64(slices.Max(c.steps[line][octave(from) : octave(to)+1]))
 }
 
 // NewCensus reads samples sorted by pixel. Each footprint lists indices into lines.
 func NewCensus(ctx context.Context, options pipeline.Options, samples pipeline.Source, schechter catalog.Schechter, lines []Line, footprints [][]int) (*Census, error) {
-	c := &Census{schechter, make([][histogramNodes]float64, len(footprints)), make([][histogramNodes]float64, len(footprints))}
+	c := &Census{schechter, make([][histogramNodes]float64, len(footprints)), make([][histogramNodes]float64, len(footprints)), make([][octaves]float32, len(lines))}
 	users := make([][]int, len(lines))
 	for footprint, members := range footprints {
 		for _, line := range members {
@@ -30,13 +48,24 @@ func NewCensus(ctx context.Context, options pipeline.Options, samples pipeline.S
 		}
 	}
 	var weights, squares [histogramNodes]float64
+	var steps *[octaves]float32
+	var lastZ, lastStep float64
 	perMagnitude := (histogramNodes - 1) / (schechter.MFaint - schechter.MBright)
 	return c, byLine(ctx, options, "Census", samples, lines, lineVisitor{
-		start: func(int) {
+		start: func(line int) {
+			steps = &c.steps[line]
 			clear(weights[:])
 			clear(squares[:])
 		},
-		sample: func(_, magnitude, weight float64) {
+		sample: func(z, magnitude, weight float64) {
+			// Three evenly spaced samples are a lattice. Its far tails do not matter.
+			step := z - lastZ
+			if weight > 1e-4 && math.Abs(step-lastStep) < 1e-9*step {
+				widest := &steps[octave(z)]
+				*widest = max(*widest, float32(step))
+			}
+			lastZ, lastStep = z, step
+
 			position := (magnitude - schechter.MBright) * perMagnitude
 			node := min(max(int(position), 0), histogramNodes-2)
 			t := position - float64(node)

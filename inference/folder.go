@@ -1,0 +1,75 @@
+package inference
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"slices"
+
+	"github.com/sirenflow/sirenflow/internal/paths"
+)
+
+// What an output folder holds.
+const (
+	mapFile       = "map.fits"
+	pixelsFile    = "pixels.csv"
+	mediansFile   = "thresholds.fits"
+	priorFolder   = "prior"
+	posteriorFile = "posterior.parquet"
+	plotFile      = "plots/posterior.png"
+	summaryFile   = "summary.json"
+)
+
+func (j *job) output(name string) string { return filepath.Join(j.Out, name) }
+
+// inputs lists the files that the analysis names, but for the catalogue's own.
+func (a *Analysis) inputs() []string {
+	files := []string{a.injections.Path}
+	for _, e := range a.events {
+		files = append(files, e.samples.Path, e.skyMap)
+	}
+	if a.catalog != nil {
+		files = append(files, a.catalog.thresholdFile, a.density)
+	}
+	return slices.DeleteFunc(files, func(path string) bool { return path == "" })
+}
+
+// makeOut is called as late as possible, so that bad input leaves nothing behind.
+func (j *job) makeOut() error {
+	if _, err := os.Stat(j.Out); errors.Is(err, fs.ErrNotExist) {
+		j.madeOut = true
+	}
+	if err := os.MkdirAll(j.Out, 0o777); err != nil {
+		return fmt.Errorf("cannot make the output folder %w; choose another with --out", paths.Explain(j.Out, err))
+	}
+	inputs := j.inputs()
+	if j.catalog != nil {
+		inputs = append(inputs, j.catalog.files...)
+	}
+	for _, name := range []string{mapFile, pixelsFile, mediansFile, priorFolder, posteriorFile} {
+		output, err := os.Stat(j.output(name))
+		if err != nil || name == mediansFile && (j.catalog == nil || j.catalog.thresholdFile != "") {
+			continue
+		}
+		for _, input := range inputs {
+			file, _ := os.Stat(input) // a missing one is reported where it is read
+			folder, _ := os.Stat(filepath.Dir(input))
+			if os.SameFile(output, file) || os.SameFile(output, folder) {
+				return fmt.Errorf("%s: is an input, but writing %s would replace it; choose another folder with --out", input, j.output(name))
+			}
+		}
+	}
+	return nil
+}
+
+// tidy ends a job. It removes an output folder that the job made and left empty.
+func (j *job) tidy() {
+	if j.madeOut {
+		os.Remove(j.Out)
+	}
+	if _, err := os.Stat(j.output(summaryFile)); err == nil && j.galaxiesChanged {
+		j.warnf("%s: is from an earlier run, and no longer matches the map and prior beside it", j.output(summaryFile))
+	}
+}
