@@ -9,7 +9,9 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"math"
+	"slices"
 	"sync"
 
 	"github.com/apache/arrow-go/v18/arrow"
@@ -73,24 +75,20 @@ func Open(columns Columns, files ...string) (*Catalog, error) {
 		if err != nil {
 			return nil, err
 		}
-		if _, _, err := table.Resolve(t, c.selection()); err != nil {
+		selection := c.selection()
+		_, indices, err := table.Resolve(t, selection)
+		if err != nil {
 			return nil, err
 		}
-		if err := checkAngles(t, cmp.Or(columns.RA, RA), cmp.Or(columns.Dec, Dec)); err != nil {
-			return nil, err
+		for i, index := range indices {
+			if first := slices.Index(indices, index); first < i {
+				return nil, fmt.Errorf("%s: column %q would be read as both %s and %s; give each its own",
+					path, t.Columns()[index].Name, selection[first].Name, selection[i].Name)
+			}
 		}
 		c.tables = append(c.tables, t)
 	}
 	return c, nil
-}
-
-func checkAngles(t table.Table, names ...string) error {
-	for _, name := range names {
-		if info := t.Columns()[table.Find(t.Columns(), name)]; info.Unit == "rad" || info.Unit == "radians" {
-			return errors.New(t.Path() + ": column " + info.Name + " is in radians; convert it to degrees")
-		}
-	}
-	return nil
 }
 
 // Tables returns the files.

@@ -74,11 +74,11 @@ func (s Samples) Check() error {
 
 // column is a part of Samples, with the values that it may take.
 type column struct {
-	name      string
-	values    *[]float64
-	required  bool
-	low, high float64
-	rule      string
+	name, unit string
+	values     *[]float64
+	required   bool
+	low, high  float64
+	rule       string
 }
 
 func (c column) holds(value float64) bool { return value >= c.low && value <= c.high }
@@ -98,11 +98,11 @@ func (s *Samples) columns() []column {
 	const slack = 1e-6
 	const massRule, angleRule = "it must be a positive mass in solar masses", "it must be an angle in radians, not degrees"
 	return []column{
-		{"mass_1", &s.Mass1, true, 1e-9, 1e12, massRule},
-		{"mass_2", &s.Mass2, true, 1e-9, 1e12, massRule},
-		{"luminosity_distance", &s.Distance, true, 1e-9, 1e12, "it must be a positive distance in Mpc"},
-		{"density", &s.Density, true, math.SmallestNonzeroFloat64, math.MaxFloat64, "it must be a positive, finite density, not a logarithm"},
-		{"ra", &s.RA, false, -2*math.Pi - slack, 2*math.Pi + slack, angleRule},
-		{"dec", &s.Dec, false, -math.Pi/2 - slack, math.Pi/2 + slack, angleRule},
+		{"mass_1", "Msun", &s.Mass1, true, 1e-9, 1e12, massRule},
+		{"mass_2", "Msun", &s.Mass2, true, 1e-9, 1e12, massRule},
+		{"luminosity_distance", "Mpc", &s.Distance, true, 1e-9, 1e12, "it must be a positive distance in Mpc"},
+		{"density", "", &s.Density, true, math.SmallestNonzeroFloat64, math.MaxFloat64, "it must be a positive, finite density, not a logarithm"},
+		{"ra", "rad", &s.RA, false, -2*math.Pi - slack, 2*math.Pi + slack, angleRule},
+		{"dec", "rad", &s.Dec, false, -math.Pi/2 - slack, math.Pi/2 + slack, angleRule},
 	}
 }

@@ -48,7 +48,7 @@ func (f InjectionFile) Read(ctx context.Context, options pipeline.Options) (*Inj
 	}{{"far", f.FAR, &far}, {"snr", f.SNR, &snr}} {
 		switch present := has(t, cut.name); {
 		case cut.limit != 0 && present:
-			columns = append(columns, column{cut.name, cut.values, true, 0, math.Inf(1), "it must not be negative"})
+			columns = append(columns, column{cut.name, "", cut.values, true, 0, math.Inf(1), "it must not be negative"})
 		case cut.limit != 0:
 			set.Warnings = append(set.Warnings, fmt.Sprintf("%s: has no column %s, so the cut on it is not applied", f.Path, cut.name))
 		case present && f.FAR == 0 && f.SNR == 0:

@@ -15,7 +15,7 @@ func readColumns(ctx context.Context, options pipeline.Options, t table.Table, c
 	const position = "position"
 	selection := []table.Column{{Name: position, Kind: table.Position}}
 	for _, c := range columns {
-		selection = append(selection, table.Column{Name: c.name})
+		selection = append(selection, table.Column{Name: c.name, Unit: c.unit})
 	}
 	collect := pipeline.Consume(t.Path(), func(b *pipeline.Binder) pipeline.Kernel {
 		positions := pipeline.Read[int64](b, position, "")

@@ -50,7 +50,7 @@ type catalogSettings struct {
 // opening the data. Each override is section.key=VALUE, with a TOML value or a
 // bare string. Paths, in overrides too, are relative to the file.
 func Load(path string, overrides ...string) (*Analysis, error) {
-	file, err := document.Read(path, overrides)
+	file, err := document.Read(path, overrides, "event")
 	if err != nil {
 		return nil, err
 	}
@@ -119,6 +119,9 @@ func (a *Analysis) readCatalog(t *document.Table) {
 	case string:
 		if threshold != "median" {
 			a.readPath(t, "threshold", &c.thresholdFile)
+			if _, err := paths.StatFile(c.thresholdFile); err != nil && filepath.Ext(threshold) == "" {
+				t.Failf("threshold", `%q is no file; give "median", a magnitude without quotes, or a HEALPix FITS file`, threshold)
+			}
 		}
 	default:
 		c.threshold = new(float64)

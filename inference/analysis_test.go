@@ -66,10 +66,13 @@ func TestOverrides(t *testing.T) {
 		t.Errorf("summary: %+v", r.Summary)
 	}
 	for override, want := range map[string]string{
-		"prior.draw=random":     `--set: unknown key "prior.draw"; did you mean "draws"?`,
-		"priors.draws=random":   `--set: unknown key "priors"; did you mean "prior"?`,
-		"catalog.band.x=1":      "catalog.band is a single value",
-		"event.two.prior=other": "event.NAME.key=VALUE",
+		"prior.draw=random":         `--set: unknown key "prior.draw"; did you mean "draws"?`,
+		"priors.draws=random":       `--set: unknown key "priors"; did you mean "prior"?`,
+		"catalog.band.x=1":          "catalog.band is a single value",
+		"event.prior=other":         "event.NAME.key=VALUE",
+		"event.two.prior=comoving":  "--set: event: the key samples is missing",
+		"catalog.z_range=[0,15000]": "line 5, with --set: catalog: z_range",
+		"catalog.threshold=medain":  `give "median"`,
 	} {
 		_, err := inference.Load(path, override)
 		testenv.WantError(t, err, want)
@@ -110,13 +113,15 @@ prior = "euclidean"
 name = "GW190521_074359"
 prior = "comoving"
 [injections]`))
-	r := run(t, path, t.TempDir())
+	_, err := inference.Load(path, "event.GW190521_074358.prior=comoving")
+	testenv.WantError(t, err, `did you mean "GW190521_074359"?`)
+	r := run(t, path, t.TempDir(), "event.GW150914_095045.prior=source_frame")
 	var got []string
 	for _, e := range r.Events {
 		got = append(got, e.Name+" "+e.Kind+" "+e.Prior)
 	}
-	want := []string{"GW190521_030229 spectral euclidean", "GW190521_074359 catalog comoving", "GW150914_095045 catalog euclidean", "one catalog euclidean"}
-	if !slices.Equal(got, want) || !r.said("no sky map is named for GW190521_030229") || !r.said("one event counts twice") {
+	want := []string{"GW190521_030229 spectral euclidean", "GW190521_074359 catalog comoving", "GW150914_095045 catalog source_frame", "one catalog euclidean"}
+	if !slices.Equal(got, want) || !r.said("no sky map is named for GW190521_030229") || !r.said("no event has the name of 1 sky map") || !r.said("one event counts twice") {
 		t.Errorf("events %q, after %q", got, r.lines)
 	}
 }

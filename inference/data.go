@@ -5,7 +5,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"slices"
 	"strings"
 
 	"github.com/sirenflow/sirenflow/formats/table"
@@ -42,6 +41,7 @@ func (j *job) load(ctx context.Context) (*data, error) {
 		return nil, err
 	}
 	j.describe(d)
+	j.crossCheck(d)
 	if j.catalog != nil {
 		d.prior, err = j.buildPrior(ctx, skyMaps)
 	}
@@ -66,7 +66,7 @@ func (j *job) readSkyMaps(ctx context.Context) ([]*gw.SkyMap, error) {
 
 func (j *job) readPosteriors(ctx context.Context, d *data, skyMaps []*gw.SkyMap) error {
 	d.events, d.posteriors = make([]gw.Event, len(j.events)), make([]*gw.Posterior, len(j.events))
-	err := j.eachEvent("reading events", func(i int, options pipeline.Options) error {
+	return j.eachEvent("reading events", func(i int, options pipeline.Options) error {
 		e := j.events[i]
 		event := gw.Event{Name: e.name, Counterpart: e.counterpart}
 		if skyMaps[i] != nil && j.mapping.Localised(skyMaps[i]) {
@@ -87,18 +87,6 @@ func (j *job) readPosteriors(ctx context.Context, d *data, skyMaps []*gw.SkyMap)
 		d.events[i], d.posteriors[i] = event, posterior
 		return nil
 	})
-	if err != nil {
-		return err
-	}
-	for i, e := range d.events {
-		same := func(other gw.Event) bool {
-			return slices.Equal(e.Samples.Distance, other.Samples.Distance) && slices.Equal(e.Samples.Mass1, other.Samples.Mass1)
-		}
-		if first := slices.IndexFunc(d.events[:i], same); first >= 0 {
-			j.warnf("%s and %s have the same samples, so one event counts twice; check %s", d.events[first].Name, e.Name, j.events[i].samples.Path)
-		}
-	}
-	return nil
 }
 
 // describe tells how the inputs were read, a line for each label and prior in use.

@@ -13,6 +13,7 @@ import (
 	"github.com/sirenflow/sirenflow/astro/cosmology"
 	"github.com/sirenflow/sirenflow/gw"
 	"github.com/sirenflow/sirenflow/inference/internal/document"
+	"github.com/sirenflow/sirenflow/internal/suggest"
 )
 
 type eventSettings struct {
@@ -47,7 +48,10 @@ func (a *Analysis) readEvents(many *document.Table, singles []*document.Table) {
 	if len(a.events) > 0 {
 		common = gw.PosteriorFile{} // what holds for one release need not hold for an event added to it
 	}
-	var named []string
+	var named, patterned []string
+	for _, e := range a.events {
+		patterned = append(patterned, e.name)
+	}
 	for _, t := range singles {
 		var name string
 		t.Require("name")
@@ -56,6 +60,9 @@ func (a *Analysis) readEvents(many *document.Table, singles []*document.Table) {
 		}
 		named = append(named, name)
 		if a.eventIndex(name) < 0 {
+			if t.Value("samples") == nil && len(patterned) > 0 {
+				t.Failf("name", "%q has no samples, and is none of the pattern's events; %s", name, suggest.Remedy(name, patterned))
+			}
 			t.Require("samples")
 			a.events = append(a.events, eventSettings{name: name, samples: common})
 		}
@@ -124,6 +131,12 @@ func (a *Analysis) pairSkyMaps(many *document.Table) {
 		default:
 			many.Failf("skymap", "%s and %s are both maps of %s; narrow the pattern", matches[0], matches[1], e.name)
 		}
+	}
+	spare := slices.DeleteFunc(files, func(path string) bool {
+		return slices.ContainsFunc(a.events, func(e eventSettings) bool { return e.skyMap == path || e.name == eventName(path) })
+	})
+	if len(spare) > 0 {
+		a.warnings = append(a.warnings, fmt.Sprintf("%s: no event has the name of %s, first %s", many.Place("skymap"), count(len(spare), "sky map"), spare[0]))
 	}
 }
 

@@ -181,7 +181,7 @@ func (j *job) describeCatalog(counts prior.Counts, pixels int) {
 		j.warnf("%s: dropped %s %s, of which this is the first", counts.FirstInvalid[reason], count(int(counts.Dropped[reason]), "row"), reason)
 	}
 	if pixels == 0 {
-		j.warnf("the map has no GOOD pixel, so the catalogue is not used: no event is well localised where the threshold is set")
+		j.warnf("the map has no GOOD pixel, so the catalogue is not used: no event has a sky map that is well localised where the threshold is set")
 	} else if counts.Galaxies == 0 {
 		j.warnf("no galaxy passes the threshold in the GOOD pixels, which therefore count as empty; check the threshold, and that ra and dec are in degrees")
 	}

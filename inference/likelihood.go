@@ -73,24 +73,10 @@ func (j *job) likelihood(ctx context.Context, d *data) (*Likelihood, error) {
 		return nil, err
 	}
 	l := &Likelihood{inner: inner, model: &j.model, guards: j.guards}
-	using := 0
-	for i, f := range inner.Footprints() {
-		name := d.events[i].Name
-		l.events = append(l.events, name)
-		if f.Pixels > 0 {
-			using++
-		}
-		if low, high := min(f.MapShare, f.SampleShare), max(f.MapShare, f.SampleShare); high-low > 0.2 || high > 0.05 && high > 3*low {
-			j.warnf("%s: its footprint holds %.0f %% of its sky map but %.0f %% of its samples; check that both come from the same analysis",
-				name, 100*f.MapShare, 100*f.SampleShare)
-		}
+	for _, e := range d.events {
+		l.events = append(l.events, e.Name)
 	}
-	if d.prior != nil {
-		j.infof("likelihood: the catalogue informs %d of %s", using, count(len(d.events), "event"))
-	}
-	if using == 0 && j.model.parameters[epsilon].prior != nil {
-		j.warnf("epsilon is free, but no event uses a catalogue, so the data say nothing about it")
-	}
+	j.checkFootprints(d, inner)
 	return l, nil
 }
 

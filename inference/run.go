@@ -182,11 +182,9 @@ func (s *scan) summarise(j *job, d *data, l *Likelihood, posterior *sampler.Post
 	for axis, name := range s.names {
 		e := Estimate{posterior.Quantile(axis, 0.16), posterior.Quantile(axis, 0.5), posterior.Quantile(axis, 0.84)}
 		summary.Parameters[name] = e
-		inside := slices.DeleteFunc(slices.Clone(s.grid.Nodes(axis)), func(x float64) bool { return x < e.Lower || x > e.Upper })
-		if len(inside) < 3 {
-			j.warnf("the grid is too coarse for %s: its 68 %% interval holds %s; add points, or narrow the range", name, count(len(inside), "point"))
-		}
+		j.checkAxis(name, s.grid.Nodes(axis), posterior.Marginal(axis), e)
 	}
+	summary.Diagnostics.Galaxies, summary.Diagnostics.ExpectedGalaxies = l.inner.Galaxies()
 	summary.Diagnostics.InjectionSamples = s.best.InjectionSamples
 	for i, f := range l.Footprints() {
 		p := d.posteriors[i]
@@ -207,6 +205,16 @@ func (s *scan) summarise(j *job, d *data, l *Likelihood, posterior *sampler.Post
 	s.warn(j, l)
 	summary.Warnings = append([]string{}, j.raised...)
 	return summary
+}
+
+func (j *job) checkAxis(name string, nodes, density []float64, e Estimate) {
+	peak, last := floats.MaxIdx(density), len(nodes)-1
+	inside := len(slices.DeleteFunc(slices.Clone(nodes), func(x float64) bool { return x < e.Lower || x > e.Upper }))
+	if (peak == 0 || peak == last) && 4*inside < len(nodes) {
+		j.warnf("the posterior of %s is piled against the end of its range, at %g; widen the range, or check the inputs", name, nodes[peak])
+	} else if inside < 3 {
+		j.warnf("the grid is too coarse for %s: its 68 %% interval holds %s; add points, or narrow the range", name, count(inside, "point"))
+	}
 }
 
 func (s *scan) warn(j *job, l *Likelihood) {

@@ -54,6 +54,10 @@ type Diagnostics struct {
 	WidenedKernels int `json:"points_with_widened_kernels"`
 	// CoarseLattices counts those at which galaxies had too few samples for a KDE.
 	CoarseLattices int `json:"points_with_coarse_lattices"`
+	// Galaxies are those that the prior lists in the events' footprints, and
+	// ExpectedGalaxies those that the luminosity function predicts there.
+	Galaxies         float64 `json:"galaxies"`
+	ExpectedGalaxies float64 `json:"expected_galaxies"`
 	// InjectionSamples is the effective number of injections at the most probable point.
 	InjectionSamples float64 `json:"effective_injections"`
 }

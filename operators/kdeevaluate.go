@@ -58,6 +58,9 @@ func NewKDE(z, weights []float64) (Density, error) {
 // it emits a row with the KDE's event and a contribution: for each trial, the
 // host weight times the density at z. Summed by event, that is the catalogue's
 // part of the likelihood. There is one host weight for each trial, or one for all.
+//
+// A sample's pixel and a KDE's must be the same cell or apart, as when both come
+// from the map given to [ThresholdMask]. One that lies inside the other is an error.
 func KDEEvaluate(kdes []PixelKDE) pipeline.Operator {
 	return pipeline.Map("KDEEvaluate", func(b *pipeline.Binder) pipeline.Kernel {
 		pixel, z := pipeline.Read[int64](b, catalog.Pixel, ""), pipeline.Read[float64](b, catalog.Z, "")
@@ -73,6 +76,7 @@ func KDEEvaluate(kdes []PixelKDE) pipeline.Operator {
 			byPixel[int64(k.Pixel)] = append(byPixel[int64(k.Pixel)], index(k))
 			most = max(most, len(byPixel[int64(k.Pixel)]))
 		}
+		cells := distinctCells(b, byPixel)
 		b.FanOut(most)
 		b.Remove(HostWeight)
 		event, contribution := pipeline.Write[int64](b, Event, ""), pipeline.WriteVector(b, Contribution, trials)
@@ -83,6 +87,9 @@ func KDEEvaluate(kdes []PixelKDE) pipeline.Operator {
 			for row := range pixel {
 				if row == 0 || pixel[row] != pixel[row-1] {
 					here = byPixel[pixel[row]]
+					if first, end := cells.Overlap(healpix.Cell(pixel[row])); len(here) == 0 && first < end {
+						return fmt.Errorf("pixel %d overlaps a KDE's pixel %d of another size; use one map for both", pixel[row], cells.Cell(first))
+					}
 				}
 				if len(here) == 0 {
 					batch.Drop(row*most, unused)
@@ -99,6 +106,18 @@ func KDEEvaluate(kdes []PixelKDE) pipeline.Operator {
 			return nil
 		}
 	})
+}
+
+func distinctCells(b *pipeline.Binder, byPixel map[int64][]indexedKDE) *healpix.Map {
+	var cells []healpix.Cell
+	for pixel := range byPixel {
+		cells = append(cells, healpix.Cell(pixel))
+	}
+	m, err := healpix.NewMap(cells, make([]float64, len(cells)))
+	if err != nil {
+		b.Failf("the KDEs' pixels: %w", err)
+	}
+	return m
 }
 
 // indexedKDE knows which trials repeat the density before them, as those that

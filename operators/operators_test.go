@@ -174,4 +174,7 @@ func TestKDEEvaluateServesOverlappingEventsAndTrials(t *testing.T) {
 	if !floats.EqualApprox(sums[1], []float64{3, 21, 6}, 1e-12) || !floats.EqualApprox(sums[2], []float64{8, 2, 8}, 1e-12) {
 		t.Errorf("sums = %v", sums)
 	}
+	_, err := pipeline.Run(t.Context(), testenv.Options(t, 2), rows, pipeline.Discard(), operators.Weight(s.LuminosityPower(0)),
+		operators.KDEEvaluate([]operators.PixelKDE{{Pixel: healpix.Cell(4).Children()[0], Trials: []operators.Density{one}}}))
+	testenv.WantError(t, err, "KDEEvaluate: pixel 4 overlaps")
 }

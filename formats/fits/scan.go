@@ -18,6 +18,7 @@ const pageSize = 1 << 14
 
 // ReadMap reads one column of a HEALPix map into memory, as [MapFile.Scan] sees
 // it. That takes 24 bytes for each cell, and more on the way: scan large maps instead.
+// The column "" is the first that holds values.
 func ReadMap(ctx context.Context, path, column string) (*healpix.Map, error) {
 	file, err := OpenMap(path)
 	if err != nil {

@@ -21,7 +21,7 @@ type source struct {
 	wanted []table.Column
 }
 
-func (*source) Name() string { return "ReadHDF5" }
+func (s *source) Name() string { return s.table.Path() }
 
 func (s *source) Shape(context.Context) (pipeline.Shape, error) {
 	selected, err := s.table.resolve(s.wanted)

@@ -34,6 +34,20 @@ type Info struct {
 	Unit string
 }
 
+// unitSpellings are those that files are known to use, in lower case.
+var unitSpellings = map[string][]string{
+	"deg":  {"deg", "degree", "degrees", "°"},
+	"rad":  {"rad", "radian", "radians"},
+	"Mpc":  {"mpc", "megaparsec"},
+	"Msun": {"msun", "m_sun", "solmass", "msol", "m_{\\odot}", "solar_mass", "solar masses"},
+}
+
+// contradicts reports whether the file states a unit that is not the wanted one.
+func (c Info) contradicts(unit string) bool {
+	stated := strings.ToLower(strings.Trim(c.Unit, " -[]()"))
+	return unit != "" && stated != "" && stated != strings.ToLower(unit) && !slices.Contains(unitSpellings[unit], stated)
+}
+
 // Kind is how a column is read.
 type Kind int
 
@@ -53,7 +67,8 @@ type Column struct {
 	Name string
 	// From is its name in the file, if that differs.
 	From string
-	// Unit is the unit to declare for it. The values are not converted.
+	// Unit is the unit to declare for it. Values are never converted, so a file
+	// that states another unit is refused.
 	Unit string
 	Kind Kind
 }
@@ -93,6 +108,9 @@ func Resolve(t Table, selection []Column) (pipeline.Shape, []int, error) {
 			return pipeline.Shape{}, nil, &MissingColumnError{t.Path(), name, columns}
 		}
 		found := columns[indices[i]].Name
+		if info := columns[indices[i]]; info.contradicts(column.Unit) {
+			return pipeline.Shape{}, nil, fmt.Errorf("%s: column %q is in %q; convert it to %s", t.Path(), found, info.Unit, column.Unit)
+		}
 		if slices.ContainsFunc(columns[indices[i]+1:], func(c Info) bool { return c.Name == found }) {
 			return pipeline.Shape{}, nil, fmt.Errorf("%s: more than one column is named %q; rename all but one", t.Path(), found)
 		}

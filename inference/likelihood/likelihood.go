@@ -15,6 +15,7 @@ import (
 	"github.com/sirenflow/sirenflow/astro/cosmology"
 	"github.com/sirenflow/sirenflow/gw"
 	"github.com/sirenflow/sirenflow/gw/population"
+	"github.com/sirenflow/sirenflow/inference/internal/sightline"
 	"github.com/sirenflow/sirenflow/inference/prior"
 	"github.com/sirenflow/sirenflow/internal/workers"
 	"github.com/sirenflow/sirenflow/pipeline"
@@ -156,6 +157,15 @@ func (l *Likelihood) Footprints() []Footprint {
 		footprints[i] = e.footprint
 	}
 	return footprints
+}
+
+// Galaxies returns how many galaxies the prior lists in all footprints together,
+// and how many its luminosity function and thresholds predict there.
+func (l *Likelihood) Galaxies() (listed, expected float64) {
+	if l.galaxies == nil {
+		return 0, 0
+	}
+	return l.galaxies.census.Galaxies, sightline.Expected(l.galaxies.prior.Survey(), l.galaxies.lines)
 }
 
 // Evaluate returns a result for each epsilon of each trial, in order. It uses

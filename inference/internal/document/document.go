@@ -31,9 +31,9 @@ type Document struct {
 }
 
 // Read parses a file in UTF-8, or in UTF-16 with a byte-order mark. Each override
-// is section.key=VALUE, with a TOML value or a bare string. In an array of
-// tables, the part after its name picks the table by its key "name".
-func Read(path string, overrides []string) (*Document, error) {
+// is section.key=VALUE, with a TOML value or a bare string. In the named
+// array of tables, the next part picks a table by its key "name", or adds one.
+func Read(path string, overrides []string, array string) (*Document, error) {
 	if info, err := paths.StatFile(path); err != nil {
 		return nil, err
 	} else if info.Size() > maxBytes {
@@ -57,7 +57,7 @@ func Read(path string, overrides []string) (*Document, error) {
 	}
 	d.lines = keyLines(content)
 	for _, override := range overrides {
-		if err := d.set(override); err != nil {
+		if err := d.set(override, array); err != nil {
 			return nil, fmt.Errorf("--set %s: %w", override, err)
 		}
 	}
@@ -101,7 +101,7 @@ func join(prefix, key string) string {
 	return prefix + "." + key
 }
 
-func (d *Document) set(override string) error {
+func (d *Document) set(override, array string) error {
 	key, text, ok := strings.Cut(override, "=")
 	parts := strings.Split(strings.TrimSpace(key), ".")
 	if !ok || slices.Contains(parts, "") {
@@ -113,25 +113,26 @@ func (d *Document) set(override string) error {
 		value = parsed["value"]
 	}
 	table, path := d.values, ""
-	for len(parts) > 1 {
-		name := parts[0]
-		path, parts = join(path, name), parts[1:]
-		switch inner := table[name].(type) {
-		case nil:
-			table[name] = map[string]any{}
-			table = table[name].(map[string]any)
-		case map[string]any:
-			table = inner
-		case []any:
-			i := slices.IndexFunc(inner, func(item any) bool {
-				candidate, _ := item.(map[string]any)
-				return candidate["name"] == parts[0]
-			})
-			if i < 0 || len(parts) < 2 {
-				return fmt.Errorf("write it as %s.NAME.key=VALUE, with the name of one [[%s]]", path, path)
-			}
-			table, path, parts = inner[i].(map[string]any), join(path, fmt.Sprint(i)), parts[1:]
-		default:
+	if parts[0] == array {
+		items, ok := table[array].([]any)
+		if len(parts) < 3 || !ok && table[array] != nil {
+			return fmt.Errorf("write it as %s.NAME.key=VALUE", array)
+		}
+		i := slices.IndexFunc(items, func(item any) bool {
+			candidate, _ := item.(map[string]any)
+			return candidate["name"] == parts[1]
+		})
+		if i < 0 {
+			i, items = len(items), append(items, map[string]any{"name": parts[1]})
+			table[array], d.overridden = items, append(d.overridden, join(array, fmt.Sprint(i)))
+		}
+		table, path, parts = items[i].(map[string]any), join(array, fmt.Sprint(i)), parts[2:]
+	}
+	for ; len(parts) > 1; parts = parts[1:] {
+		if path = join(path, parts[0]); table[parts[0]] == nil {
+			table[parts[0]] = map[string]any{}
+		}
+		if table, ok = table[parts[0]].(map[string]any); !ok {
 			return fmt.Errorf("%s is a single value, with no keys inside; set it whole", path)
 		}
 	}
@@ -160,12 +161,15 @@ func (d *Document) Err() error {
 // place says where a key, or else the nearest table around it, was given.
 func (d *Document) place(key string) string {
 	within := func(set string) bool { return key == set || strings.HasPrefix(key, set+".") }
-	around := func(set string) bool { return d.lines[key] == 0 && strings.HasPrefix(set, key+".") }
-	if slices.ContainsFunc(d.overridden, within) || slices.ContainsFunc(d.overridden, around) {
+	around := func(set string) bool { return strings.HasPrefix(set, key+".") }
+	changed := slices.ContainsFunc(d.overridden, around)
+	if slices.ContainsFunc(d.overridden, within) || changed && d.lines[key] == 0 {
 		return d.path + ": --set"
 	}
 	for key != "" {
-		if line := d.lines[key]; line > 0 {
+		if line := d.lines[key]; line > 0 && changed {
+			return fmt.Sprintf("%s: line %d, with --set", d.path, line)
+		} else if line > 0 {
 			return fmt.Sprintf("%s: line %d", d.path, line)
 		}
 		key = key[:max(0, strings.LastIndex(key, "."))]

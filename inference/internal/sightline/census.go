@@ -21,6 +21,9 @@ const (
 // smooth host model, to about 0.1 %, without another pass. It also notes how
 // coarsely the galaxies of each line are sampled.
 type Census struct {
+	// Galaxies is the sum of the weights in all lines.
+	Galaxies float64
+
 	schechter catalog.Schechter
 	weights   [][histogramNodes]float64
 	squares   [][histogramNodes]float64
@@ -40,7 +43,7 @@ func (c *Census) WidestStep(line int, from, to float64) float64 {
 
 // NewCensus reads samples sorted by pixel. Each footprint lists indices into lines.
 func NewCensus(ctx context.Context, options pipeline.Options, samples pipeline.Source, schechter catalog.Schechter, lines []Line, footprints [][]int) (*Census, error) {
-	c := &Census{schechter, make([][histogramNodes]float64, len(footprints)), make([][histogramNodes]float64, len(footprints)), make([][octaves]float32, len(lines))}
+	c := &Census{0, schechter, make([][histogramNodes]float64, len(footprints)), make([][histogramNodes]float64, len(footprints)), make([][octaves]float32, len(lines))}
 	users := make([][]int, len(lines))
 	for footprint, members := range footprints {
 		for _, line := range members {
@@ -75,6 +78,7 @@ func NewCensus(ctx context.Context, options pipeline.Options, samples pipeline.S
 			squares[node+1] += t * weight * weight
 		},
 		end: func(line int) {
+			c.Galaxies += floats.Sum(weights[:])
 			for _, footprint := range users[line] {
 				floats.Add(c.weights[footprint][:], weights[:])
 				floats.Add(c.squares[footprint][:], squares[:])

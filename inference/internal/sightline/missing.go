@@ -95,3 +95,21 @@ func Incomplete(survey *catalog.Survey, threshold float64, v Interval, visit fun
 		visit(z, weight*survey.Cosmology().Volume(z), schechter.MBright)
 	})
 }
+
+// Expected is the number of galaxies that the thresholds let through in the
+// lines, within the survey's redshifts and magnitudes.
+func Expected(survey *catalog.Survey, lines []Line) (total float64) {
+	schechter := survey.Band().Schechter
+	fainter := NewFainter(schechter, []catalog.HostModel{schechter.LuminosityPower(0)})
+	minZ, maxZ := survey.Redshifts()
+	for _, line := range lines {
+		visible := Interval{minZ, survey.RedshiftAt(line.Threshold - schechter.MBright), maxZ}
+		visible.From = max(visible.From, visible.To/1000) // nearer than that is a billionth of the volume
+		visible.nodes(1.5, func(z, weight float64) {
+			seen := [1]float64{fainter.All()[0]}
+			fainter.AddTo(seen[:], -1, line.Threshold-survey.Modulus(z))
+			total += seen[0] * weight * survey.Cosmology().Volume(z) * line.Cell.Area()
+		})
+	}
+	return total
+}

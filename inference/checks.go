@@ -1,0 +1,94 @@
+package inference
+
+import (
+	"math"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"github.com/sirenflow/sirenflow/gw"
+	"github.com/sirenflow/sirenflow/inference/likelihood"
+)
+
+// The checks here warn of inputs that are each well formed, but do not fit together.
+
+func (j *job) crossCheck(d *data) {
+	found := d.injections.Injections.Samples.Distance
+	nearest, farthest := slices.Min(found), slices.Max(found)
+	var outside []string
+	for i, e := range d.events {
+		s, files := e.Samples, j.events[i]
+		same := func(other gw.Event) bool {
+			return slices.Equal(s.Distance, other.Samples.Distance) && slices.Equal(s.Mass1, other.Samples.Mass1)
+		}
+		if first := slices.IndexFunc(d.events[:i], same); first >= 0 {
+			j.warnf("%s and %s have the same samples, so one event counts twice; check %s", d.events[first].Name, e.Name, files.samples.Path)
+		}
+		// A rare event can be nearer than any injection, but not ten times nearer.
+		if slices.Max(s.Distance) < nearest/10 || slices.Min(s.Distance) > farthest {
+			outside = append(outside, e.Name)
+		}
+		for _, path := range []string{files.samples.Path, files.skyMap} {
+			own, other := releaseName.FindString(e.Name), releaseName.FindString(filepath.Base(path))
+			if !strings.HasPrefix(own, other) && !strings.HasPrefix(other, own) {
+				j.warnf("%s: is named for %s, but is given for %s", path, other, e.Name)
+			}
+		}
+		j.checkPositions(e, files.samples.Path)
+	}
+	if len(outside) > 0 {
+		j.warnf("the distances of %s, first %s, lie outside those of %s (%.3g to %.3g); check that all are in Mpc",
+			count(len(outside), "event"), outside[0], j.injections.Path, nearest, farthest)
+	}
+}
+
+func (j *job) checkPositions(e gw.Event, path string) {
+	switch s := e.Samples; {
+	case s.RA == nil:
+	case e.Counterpart != nil:
+		// From inside a cloud of samples, the nearest is far closer than the typical one.
+		if angles := degreesFrom(s, e.Counterpart.RA, e.Counterpart.Dec); angles[0] > max(1, angles[len(angles)/2]/2) {
+			j.warnf("%s: the counterpart lies %.0f degrees from the nearest sample; check its ra and dec, which are in degrees", e.Name, angles[0])
+		}
+	case s.Len() > 1 && slices.Max(degreesFrom(s, s.RA[0], s.Dec[0])) < 1e-4:
+		j.warnf("%s: all samples have one sky position, as when it is fixed to a counterpart; a dark siren needs samples with the sky free", path)
+	}
+}
+
+// degreesFrom returns the samples' angles from a position in radians, sorted.
+func degreesFrom(s gw.Samples, ra, dec float64) []float64 {
+	angles := make([]float64, s.Len())
+	for i := range angles {
+		across, along := math.Sin((s.Dec[i]-dec)/2), math.Sin((s.RA[i]-ra)/2)
+		angles[i] = 360 / math.Pi * math.Asin(math.Sqrt(min(1, across*across+math.Cos(dec)*math.Cos(s.Dec[i])*along*along)))
+	}
+	slices.Sort(angles)
+	return angles
+}
+
+func (j *job) checkFootprints(d *data, l *likelihood.Likelihood) {
+	using := 0
+	for i, f := range l.Footprints() {
+		if f.Pixels > 0 {
+			using++
+		}
+		if low, high := min(f.MapShare, f.SampleShare), max(f.MapShare, f.SampleShare); high-low > 0.2 || high > 0.05 && high > 3*low {
+			j.warnf("%s: its footprint holds %.0f %% of its sky map but %.0f %% of its samples; check that both come from the same analysis",
+				d.events[i].Name, 100*f.MapShare, 100*f.SampleShare)
+		}
+	}
+	if using == 0 {
+		if j.model.parameters[epsilon].prior != nil {
+			j.warnf("epsilon is free, but no event uses a catalogue, so the data say nothing about it")
+		}
+		return
+	}
+	listed, expected := l.Galaxies()
+	j.infof("likelihood: the catalogue informs %d of %s, with %.0f galaxies where the luminosity function predicts %.0f",
+		using, count(len(d.events), "event"), listed, expected)
+	// Clustering and chance allow a good deal, above all among a few galaxies.
+	if max(listed, expected) > 3*min(listed, expected)+10 {
+		j.warnf("the events' pixels hold %.0f galaxies where the luminosity function predicts %.0f, which can bias H0; "+
+			"check the threshold, catalog.schechter, and the units of the catalogue's columns", listed, expected)
+	}
+}
