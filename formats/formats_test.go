@@ -9,6 +9,8 @@ import (
 	"slices"
 	"testing"
 
+	"go.uber.org/goleak"
+
 	"github.com/sirenflow/sirenflow/formats"
 	"github.com/sirenflow/sirenflow/formats/fits"
 	"github.com/sirenflow/sirenflow/formats/parquet"
@@ -16,6 +18,8 @@ import (
 	"github.com/sirenflow/sirenflow/internal/testenv"
 	"github.com/sirenflow/sirenflow/pipeline"
 )
+
+func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
 
 func gzipped(content string) string {
 	var buffer bytes.Buffer

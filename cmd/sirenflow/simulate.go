@@ -35,7 +35,7 @@ func (a *app) onSimulation(command *cobra.Command, folder string, then func(cont
 		a.flags.out = cmp.Or(a.flags.out, folder)
 		resources := a.options().Resources
 		resources.Progress = func(_ string, done, total int64) { a.console.progress("simulating", done, total) }
-		if err := atomicfile.AddToDir(a.flags.out, s.force, func(dir string) error { return s.Write(ctx, dir, resources) }); err != nil {
+		if err := atomicfile.AddToDir(ctx, a.flags.out, s.force, func(dir string) error { return s.Write(ctx, dir, resources) }); err != nil {
 			return err
 		}
 		a.console.info(fmt.Sprintf("simulated: %d mergers with H0 = %g and epsilon = %g, in %s", s.Events, s.H0, s.Epsilon, a.flags.out))

@@ -17,6 +17,7 @@ import (
 	"github.com/apache/arrow-go/v18/parquet/schema"
 
 	"github.com/sirenflow/sirenflow/formats/table"
+	"github.com/sirenflow/sirenflow/internal/paths"
 )
 
 const (
@@ -55,13 +56,9 @@ type columnChunk struct {
 }
 
 func readFooter(path string) (*footer, error) {
-	// Opening a pipe could block, and it has no end to seek to.
-	info, err := os.Stat(path)
+	info, err := paths.StatFile(path)
 	if err != nil {
-		return nil, fileError(path, err)
-	}
-	if !info.Mode().IsRegular() {
-		return nil, fmt.Errorf("%s: is a folder, pipe or device; give the path of a file", path)
+		return nil, err
 	}
 	f := &footer{path: path, info: info}
 	encoded, err := f.readEncoded()

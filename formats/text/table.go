@@ -30,6 +30,7 @@ import (
 	"github.com/apache/arrow-go/v18/arrow"
 
 	"github.com/sirenflow/sirenflow/formats/table"
+	"github.com/sirenflow/sirenflow/internal/paths"
 	"github.com/sirenflow/sirenflow/pipeline"
 )
 
@@ -39,13 +40,9 @@ import (
 // whether the file is uncompressed and lacks a final line end. Many whole files
 // do, but it is also the only sign of one that was cut off in its last number.
 func Open(path string) (table.Table, error) {
-	// Opening a pipe could block, and it could not be read twice.
-	info, err := os.Stat(path)
+	info, err := paths.StatFile(path)
 	if err != nil {
-		return nil, fileError(path, err)
-	}
-	if !info.Mode().IsRegular() {
-		return nil, fmt.Errorf("%s: is a folder, pipe or device; give the path of a file", path)
+		return nil, err
 	}
 	t := &textTable{path: path, info: info}
 	file, err := t.open()

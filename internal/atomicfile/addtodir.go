@@ -1,21 +1,21 @@
 package atomicfile
 
 import (
-	"bytes"
-	"crypto/sha256"
+	"context"
 	"errors"
 	"fmt"
-	"io"
 	"io/fs"
 	"os"
 	"path/filepath"
 	"slices"
+
+	"github.com/sirenflow/sirenflow/internal/paths"
 )
 
 // AddToDir moves the files and folders that fill makes into dir, once all are
 // made, and leaves whatever else is there. Unless replace is set, it refuses to
 // overwrite anything with different content.
-func AddToDir(dir string, replace bool, fill func(dir string) error) (err error) {
+func AddToDir(ctx context.Context, dir string, replace bool, fill func(dir string) error) (err error) {
 	if _, statErr := os.Stat(dir); errors.Is(statErr, fs.ErrNotExist) {
 		defer func() {
 			if err != nil {
@@ -37,7 +37,7 @@ func AddToDir(dir string, replace bool, fill func(dir string) error) (err error)
 	}
 	for _, entry := range entries {
 		target := filepath.Join(dir, entry.Name())
-		if _, err := os.Lstat(target); err == nil && !replace && !sameContent(filepath.Join(partial, entry.Name()), target) {
+		if _, err := os.Lstat(target); err == nil && !replace && !sameContent(ctx, filepath.Join(partial, entry.Name()), target) {
 			return fmt.Errorf("%s: exists with other content; choose another folder with --out, or replace it with --force", target)
 		}
 	}
@@ -55,27 +55,14 @@ func AddToDir(dir string, replace bool, fill func(dir string) error) (err error)
 	return nil
 }
 
-func sameContent(a, b string) bool {
+func sameContent(ctx context.Context, a, b string) bool {
 	if ours, err := os.ReadDir(a); err == nil {
 		theirs, err := os.ReadDir(b)
 		return err == nil && slices.EqualFunc(ours, theirs, func(x, y fs.DirEntry) bool {
-			return x.Name() == y.Name() && sameContent(filepath.Join(a, x.Name()), filepath.Join(b, y.Name()))
+			return x.Name() == y.Name() && sameContent(ctx, filepath.Join(a, x.Name()), filepath.Join(b, y.Name()))
 		})
 	}
-	ours, theirs := digest(a), digest(b)
-	return ours != nil && bytes.Equal(ours, theirs)
-}
-
-// digest is nil for a file that cannot be read.
-func digest(path string) []byte {
-	file, err := os.Open(path)
-	if err != nil {
-		return nil
-	}
-	defer file.Close()
-	hash := sha256.New()
-	if _, err := io.Copy(hash, file); err != nil {
-		return nil
-	}
-	return hash.Sum(nil)
+	ours, ourErr := paths.Sum(ctx, a)
+	theirs, theirErr := paths.Sum(ctx, b)
+	return ourErr == nil && theirErr == nil && ours == theirs
 }
