@@ -59,6 +59,15 @@ const (
 	// Position is no column of the file, but an int64 that says where each row
 	// stands in it, counted from 1: its line in text, its row elsewhere.
 	Position
+	// Label reads text as an int64: its index in [Column.Labels], or [OtherLabel]
+	// or [NoLabel]. Blanks around it do not count, and letter case does.
+	Label
+)
+
+// The values of a [Label] column for text that is not listed, and for a missing value.
+const (
+	OtherLabel = -1
+	NoLabel    = -2
 )
 
 // Column asks for one column of a table.
@@ -71,6 +80,8 @@ type Column struct {
 	// that states another unit is refused.
 	Unit string
 	Kind Kind
+	// Labels are the texts that a [Label] column tells apart.
+	Labels []string
 }
 
 // Find returns the index of the column with this name or, failing that, of the
