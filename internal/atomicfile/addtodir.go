@@ -9,6 +9,7 @@ import (
 	"path/filepath"
 	"slices"
 
+	"github.com/sirenflow/sirenflow/internal/disk"
 	"github.com/sirenflow/sirenflow/internal/paths"
 )
 
@@ -24,8 +25,8 @@ func AddToDir(ctx context.Context, dir string, replace bool, fill func(dir strin
 		}()
 	}
 	partial := partialName(filepath.Join(dir, "new"))
-	if err := os.MkdirAll(partial, 0o777); err != nil {
-		return writeError(dir, err)
+	if err := disk.Mkdir(partial); err != nil {
+		return disk.Failure(dir, err)
 	}
 	defer os.RemoveAll(partial)
 	if err := fill(partial); err != nil {
@@ -45,11 +46,11 @@ func AddToDir(ctx context.Context, dir string, replace bool, fill func(dir strin
 		target := filepath.Join(dir, entry.Name())
 		if entry.IsDir() {
 			if err := os.RemoveAll(target); err != nil {
-				return writeError(target, err)
+				return disk.Failure(target, err)
 			}
 		}
-		if err := os.Rename(filepath.Join(partial, entry.Name()), target); err != nil {
-			return writeError(target, err)
+		if err := disk.Rename(filepath.Join(partial, entry.Name()), target); err != nil {
+			return disk.Failure(target, err)
 		}
 	}
 	return nil

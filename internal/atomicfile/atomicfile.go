@@ -5,11 +5,13 @@ import (
 	"bufio"
 	"crypto/rand"
 	"errors"
-	"fmt"
 	"io"
 	"io/fs"
 	"os"
 	"path/filepath"
+	"regexp"
+
+	"github.com/sirenflow/sirenflow/internal/disk"
 )
 
 // partialName is a hidden sibling of path, so that the rename stays on one file system.
@@ -19,9 +21,9 @@ func partialName(path string) string {
 
 // Write gives path the bytes that fill writes. If anything fails, path is left as it was.
 func Write(path string, fill func(io.Writer) error) error {
-	file, err := os.OpenFile(partialName(path), os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o666)
+	file, err := disk.OpenFile(partialName(path), os.O_WRONLY|os.O_CREATE|os.O_EXCL)
 	if err != nil {
-		return writeError(path, err)
+		return disk.Failure(path, err)
 	}
 	// Both fail harmlessly once the file is in place.
 	defer os.Remove(file.Name())
@@ -33,9 +35,9 @@ func Write(path string, fill func(io.Writer) error) error {
 	if err := buffered.Flush(); err != nil {
 		return err
 	}
-	for _, step := range []func() error{file.Sync, file.Close, func() error { return os.Rename(file.Name(), path) }} {
+	for _, step := range []func() error{file.Sync, file.Close, func() error { return disk.Rename(file.Name(), path) }} {
 		if err := step(); err != nil {
-			return writeError(path, err)
+			return disk.Failure(path, err)
 		}
 	}
 	return nil
@@ -45,40 +47,44 @@ func Write(path string, fill func(io.Writer) error) error {
 // there. If anything fails, path is left as it was.
 func WriteDir(path string, fill func(dir string) error) error {
 	partial, old := partialName(path), partialName(path)
-	if err := os.Mkdir(partial, 0o777); err != nil {
-		return writeError(path, err)
+	if err := disk.Mkdir(partial); err != nil {
+		return disk.Failure(path, err)
 	}
 	defer os.RemoveAll(partial)
 	if err := fill(partial); err != nil {
 		return err
 	}
-	if err := os.Rename(path, old); err != nil && !errors.Is(err, fs.ErrNotExist) {
-		return writeError(path, err)
+	if err := disk.Rename(path, old); err != nil && !errors.Is(err, fs.ErrNotExist) {
+		return disk.Failure(path, err)
 	}
-	if err := os.Rename(partial, path); err != nil {
+	if err := disk.Rename(partial, path); err != nil {
 		_ = os.Rename(old, path) // there may have been none
-		return writeError(path, err)
+		return disk.Failure(path, err)
 	}
 	return os.RemoveAll(old)
 }
 
 // namedWriter reports failures under the name that the user knows.
 type namedWriter struct {
-	file *os.File
+	file *disk.File
 	path string
 }
 
 func (w namedWriter) Write(p []byte) (int, error) {
 	n, err := w.file.Write(p)
-	if err != nil {
-		err = writeError(w.path, err)
-	}
-	return n, err
+	return n, disk.Failure(w.path, err)
 }
 
-func writeError(path string, err error) error {
-	if cause := errors.Unwrap(err); cause != nil {
-		err = cause
+// leftover matches what partialName names, and the folders where plans spill.
+var leftover = regexp.MustCompile(`^\.(.+\.partial-[A-Z2-7]{8}|spill-[0-9]+)$`)
+
+// Sweep deletes the partial files and the spills that killed runs left in dir.
+// The caller holds the [disk.Lock] of dir. What cannot be deleted is left.
+func Sweep(dir string) {
+	entries, _ := os.ReadDir(dir)
+	for _, entry := range entries {
+		if leftover.MatchString(entry.Name()) {
+			os.RemoveAll(filepath.Join(dir, entry.Name()))
+		}
 	}
-	return fmt.Errorf("%s: cannot write: %w", path, err)
 }
