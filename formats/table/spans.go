@@ -1,12 +1,31 @@
 package table
 
-import "math"
+import (
+	"fmt"
+	"math"
+)
 
 // A Span is the rows whose [Position] lies from First to Last.
 type Span struct{ First, Last int64 }
 
 // After returns the span of all rows past a position.
 func After(position int64) Span { return Span{position + 1, math.MaxInt64} }
+
+// Clip is for implementations of [Seekable]. It returns what the spans hold of
+// the positions from 1 to last, or an error if they are not in order and apart.
+func Clip(spans []Span, last int64) ([]Span, error) {
+	var clipped []Span
+	for _, s := range spans {
+		if s = (Span{max(s.First, 1), min(s.Last, last)}); s.First > s.Last {
+			continue
+		}
+		if n := len(clipped); n > 0 && s.First <= clipped[n-1].Last {
+			return nil, fmt.Errorf("a span from %d follows one up to %d; give spans in order and apart", s.First, clipped[n-1].Last)
+		}
+		clipped = append(clipped, s)
+	}
+	return clipped, nil
+}
 
 // A Seekable table can pass over rows without decoding them.
 type Seekable interface {

@@ -3,6 +3,7 @@
 package table
 
 import (
+	"bytes"
 	"cmp"
 	"fmt"
 	"slices"
@@ -39,6 +40,7 @@ var unitSpellings = map[string][]string{
 	"deg":  {"deg", "degree", "degrees", "°"},
 	"rad":  {"rad", "radian", "radians"},
 	"Mpc":  {"mpc", "megaparsec"},
+	"km/s": {"km s-1", "km.s-1", "km s^-1", "km / s", "kms"},
 	"Msun": {"msun", "m_sun", "solmass", "msol", "m_{\\odot}", "solar_mass", "solar masses"},
 }
 
@@ -84,18 +86,49 @@ type Column struct {
 	Labels []string
 }
 
-// Find returns the index of the column with this name or, failing that, of the
-// only one that differs from it in letter case alone. It returns -1 if there is neither.
+// LabelOf is for implementations of [Table.Select]. It returns the value of a
+// [Label] column for a text, which is missing if it is blank.
+func (c *Column) LabelOf(text []byte) int64 {
+	if text = bytes.TrimSpace(text); len(text) == 0 {
+		return NoLabel
+	}
+	for i, label := range c.Labels {
+		if label == string(text) {
+			return int64(i)
+		}
+	}
+	return OtherLabel
+}
+
+// Find returns the index of the column with this name. Failing that, it takes the
+// only one that has the name before its unit, as in "ra[deg]", or else the only one
+// that differs from either form in letter case alone. It returns -1 if there is none.
 func Find(columns []Info, name string) int {
 	if i := slices.IndexFunc(columns, func(c Info) bool { return c.Name == name }); i >= 0 {
 		return i
 	}
-	similar := func(c Info) bool { return strings.EqualFold(c.Name, name) }
-	i := slices.IndexFunc(columns, similar)
-	if slices.ContainsFunc(columns[i+1:], similar) {
-		return -1
+	for _, similar := range []func(Info) bool{
+		func(c Info) bool { return c.withoutUnit() == name },
+		func(c Info) bool { return strings.EqualFold(c.Name, name) || strings.EqualFold(c.withoutUnit(), name) },
+	} {
+		if i := slices.IndexFunc(columns, similar); i >= 0 {
+			if slices.ContainsFunc(columns[i+1:], similar) {
+				break
+			}
+			return i
+		}
 	}
-	return i
+	return -1
+}
+
+// withoutUnit returns the name, less the stated unit if that ends it in brackets.
+func (c Info) withoutUnit() string {
+	for _, suffix := range []string{"[" + c.Unit + "]", "(" + c.Unit + ")"} {
+		if name, ok := strings.CutSuffix(c.Name, suffix); ok && c.Unit != "" {
+			return strings.TrimSpace(name)
+		}
+	}
+	return c.Name
 }
 
 // Resolve is for implementations of [Table.Select]. It returns the shape of a

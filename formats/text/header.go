@@ -11,6 +11,8 @@ const (
 	maxHeadBytes = 4 << 20
 	// maxHeadLines bounds the lines, other than comments, among which the header is sought.
 	maxHeadLines = 64
+
+	usualUnits = `deg|degrees?|rad|radians?|mag|arcsec|[kMG]pc|km/s|km/s/Mpc|Msun|M_sun|solMass`
 )
 
 var (
@@ -19,7 +21,7 @@ var (
 
 	excelSeparator = regexp.MustCompile(`^"?(?i:sep)=([,;|\t :~^])"?[,;\t]*$`)
 	plainName      = regexp.MustCompile(`^([\pL_][\pL\pN_.]*)?$`)
-	unitCell       = regexp.MustCompile(`^(\[.*\]|\(.*\)|deg|degrees?|rad|radians?|mag|arcsec|[kMG]pc|km/s|km/s/Mpc|Msun|M_sun|solMass)$`)
+	unitCell       = regexp.MustCompile(`^(\[.*\]|\(.*\)|` + usualUnits + `)$`)
 )
 
 // readHeader takes everything above the first row from in. If eager, it settles
@@ -35,12 +37,9 @@ func readHeader(in *input, eager bool) (*layout, error) {
 		if err != nil {
 			return nil, err
 		}
-		if isBinary(in.pending) {
-			return nil, fmt.Errorf("%s: holds binary data, not text; save the table as CSV, plain or gzipped", in.path)
-		}
-		records := wholeRecords(in.pending, in.ended)
-		if rest := in.pending[wholeLength(in.pending):]; len(rest) > maxLineBytes {
-			return nil, overlongError(in.path, 1+int64(bytes.Count(in.pending[:len(in.pending)-len(rest)], []byte{'\n'})), rest)
+		records, err := in.firstRecords()
+		if err != nil {
+			return nil, err
 		}
 		h := newHead(in.path, records)
 		l, err := h.find(in.ended || len(in.pending) > maxHeadBytes, eager)
@@ -51,6 +50,17 @@ func readHeader(in *input, eager bool) (*layout, error) {
 			return l, in.skipLines(l.headLines)
 		}
 	}
+}
+
+// firstRecords lists the whole records that have been read from the start of the file.
+func (in *input) firstRecords() ([]record, error) {
+	if isBinary(in.pending) {
+		return nil, fmt.Errorf("%s: holds binary data, not text; save the table as CSV, plain or gzipped", in.path)
+	}
+	if rest := in.pending[wholeLength(in.pending):]; len(rest) > maxLineBytes {
+		return nil, overlongError(in.path, 1+int64(bytes.Count(in.pending[:len(in.pending)-len(rest)], []byte{'\n'})), rest)
+	}
+	return wholeRecords(in.pending, in.ended), nil
 }
 
 // isBinary looks for control characters at the start; the reader of rows finds later damage.

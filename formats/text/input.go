@@ -24,6 +24,7 @@ const (
 type input struct {
 	path      string
 	file      *countingReader
+	raw       *bufio.Reader // of file
 	text      io.Reader
 	gzipped   bool
 	unitBytes int // of the file's encoding
@@ -49,6 +50,7 @@ func (r *countingReader) Read(p []byte) (int, error) {
 func newInput(path string, r io.Reader) (*input, error) {
 	in := &input{path: path, file: &countingReader{Reader: r}, line: 1}
 	raw := bufio.NewReaderSize(in.file, readBytes)
+	in.raw = raw
 	start, err := raw.Peek(2)
 	if in.gzipped = string(start) == "\x1f\x8b"; in.gzipped {
 		inflated, gzipErr := gzip.NewReader(raw)
@@ -98,6 +100,9 @@ func (in *input) readError(err error) error {
 	}
 	return fmt.Errorf("%s: the gzip data is damaged (%w); copy or download the file again", in.path, err)
 }
+
+// consumed is how many bytes of the file have gone into the text so far.
+func (in *input) consumed() int64 { return in.file.count - int64(in.raw.Buffered()) }
 
 func (in *input) exhausted() bool { return in.ended && len(in.pending) == 0 }
 

@@ -1,9 +1,17 @@
 package text
 
 import (
+	"regexp"
 	"strings"
 
 	"github.com/sirenflow/sirenflow/formats/table"
+)
+
+var (
+	// Round brackets hold many things, as in log(M), so there only the usual units count.
+	unitInName = regexp.MustCompile(`^[^\[(]+(?:\[([^\[\]]+)\]|\((` + usualUnits + `)\))$`)
+	// An index or a frame may stand where a unit would.
+	notUnit = regexp.MustCompile(`^(?i:\d+|[JB]\d{4}(\.0)?|ICRS|FK5)$`)
 )
 
 // A layout is what the start of a file says about its rows.
@@ -11,6 +19,9 @@ type layout struct {
 	path      string
 	delimiter delimiter
 	headLines int64 // up to and including the header and its units
+	// headerless says that the caller named the columns, and fixed has their bytes if no delimiter parts them.
+	headerless bool
+	fixed      []fixedField
 
 	columns []table.Info // those with a name
 	fieldOf []int        // where each of them stands in a row
@@ -38,6 +49,8 @@ func newLayout(path string, d delimiter, names, units [][]byte) *layout {
 		column := table.Info{Name: strings.NewReplacer(`""`, `"`, "\n", " ").Replace(string(name))}
 		if i < len(units) && !isMissing(units[i]) {
 			column.Unit = strings.Trim(string(units[i]), "[]()")
+		} else if match := unitInName.FindStringSubmatch(column.Name); match != nil && !notUnit.MatchString(match[1]) {
+			column.Unit = match[1] + match[2]
 		}
 		l.columns, l.fieldOf = append(l.columns, column), append(l.fieldOf, i)
 	}

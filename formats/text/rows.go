@@ -13,19 +13,39 @@ import (
 
 // An output is one column that is asked for.
 type output struct {
-	kind  table.Kind
+	table.Column
 	field int // 0 for a Position
 }
 
 // A cell is one field of the row in hand.
 type cell struct {
-	wantFloat, wantWhole bool
-	mark                 byte
+	wantFloat, wantWhole, wantLabel bool
+	mark                            byte
 	// direct says that a number can be scanned where it stands, without first finding the field's end.
 	direct bool
 
 	float float64
 	whole int64
+	text  []byte
+}
+
+func (c *cell) fill(field []byte) (err error) {
+	if c.text = trim(field); c.wantFloat {
+		c.float, err = parseFloat(c.text, c.mark)
+	}
+	if c.wantWhole && err == nil {
+		c.whole, err = parseWhole(c.text, c.mark)
+	}
+	return err
+}
+
+// label lets a listed text such as "NA" stand for itself.
+func (o *output) label(trimmed []byte) int64 {
+	label := o.LabelOf(trimmed)
+	if label == table.OtherLabel && isMissing(trimmed) {
+		return table.NoLabel
+	}
+	return label
 }
 
 // A rowParser converts the wanted fields of one row after another.
@@ -39,7 +59,8 @@ func newRowParser(l *layout, outputs []output) *rowParser {
 	p := &rowParser{l, outputs, make([]cell, l.namedWidth)}
 	for _, out := range outputs {
 		c := &p.cells[out.field]
-		c.wantFloat, c.wantWhole = c.wantFloat || out.kind == table.Float, c.wantWhole || out.kind == table.Int
+		c.wantFloat, c.wantWhole = c.wantFloat || out.Kind == table.Float, c.wantWhole || out.Kind == table.Int
+		c.wantLabel = c.wantLabel || out.Kind == table.Label
 	}
 	p.updateMarks()
 	return p
@@ -49,7 +70,7 @@ func (p *rowParser) updateMarks() {
 	for i := range p.cells {
 		c := &p.cells[i]
 		c.mark = p.mark(i)
-		c.direct = c.wantFloat && !c.wantWhole && c.mark != 0 && c.mark != byte(p.delimiter)
+		c.direct = c.wantFloat && !c.wantWhole && !c.wantLabel && c.mark != 0 && c.mark != byte(p.delimiter)
 	}
 }
 
@@ -65,16 +86,20 @@ func (p *rowParser) parse(r record) (isRow bool, err error) {
 		if p.ignores(r.text) {
 			return false, nil
 		}
-		err = p.convert(r.text)
+		if p.fixed != nil {
+			err = p.convertFixed(r.text)
+		} else {
+			err = p.convert(r.text)
+		}
 	}
 	if err == nil {
 		return true, nil
 	}
 	// In a row of the wrong width, that is the fault and a strange value only its sign.
-	if fields, splitErr := p.delimiter.split(nil, r.text); splitErr == nil && !errors.Is(err, errZeroByte) && !p.fits(fields) {
+	if fields, splitErr := p.delimiter.split(nil, r.text); splitErr == nil && p.fixed == nil && !errors.Is(err, errZeroByte) && !p.fits(fields) {
 		err = p.widthError(len(fields))
 	}
-	if r.last && (errors.Is(err, errWidth) || errors.Is(err, errOpenQuote)) {
+	if r.last && (errors.Is(err, errWidth) || errors.Is(err, errOpenQuote) || errors.Is(err, errEndsInNumber)) {
 		err = fmt.Errorf("%w (this is the last line, so the file may be cut off)", err)
 	}
 	return false, fmt.Errorf("%s: line %d: %w", p.path, r.line, err)
@@ -119,14 +144,8 @@ func (p *rowParser) convert(text []byte) error {
 		if index == 0 && len(field) == len("total") && bytes.EqualFold(field, []byte("total")) {
 			return errTotals
 		}
-		if c.wantFloat {
-			c.float, err = parseFloat(trim(field), c.mark)
-		}
-		if c.wantWhole && err == nil {
-			c.whole, err = parseWhole(trim(field), c.mark)
-		}
-		if err != nil {
-			return p.valueError(index, trim(field), err)
+		if err := c.fill(field); err != nil {
+			return p.valueError(index, c.text, err)
 		}
 		i = d.after(text, end)
 	}
@@ -152,10 +171,14 @@ func (p *rowParser) fits(fields [][]byte) bool {
 }
 
 func (p *rowParser) widthError(found int) error {
-	counts := fmt.Sprintf("%d fields, where the header has %d", found, p.namedWidth)
+	counts := fmt.Sprintf("%d fields", found)
 	if found == 1 {
-		counts = fmt.Sprintf("1 field, where the header has %d", p.namedWidth)
+		counts = "1 field"
 	}
+	if p.headerless {
+		return fmt.Errorf("%s, where this layout has %d; %w", counts, p.namedWidth, errWidth)
+	}
+	counts += fmt.Sprintf(", where the header has %d", p.namedWidth)
 	switch {
 	case p.rowWidth > p.namedWidth:
 		return fmt.Errorf("%s and the first row %d; %w", counts, p.rowWidth, errWidth)
@@ -167,7 +190,7 @@ func (p *rowParser) widthError(found int) error {
 
 func (p *rowParser) valueError(field int, value []byte, err error) error {
 	name := p.columns[slices.Index(p.fieldOf, field)].Name
-	if string(value) == name {
+	if string(value) == name && !p.headerless {
 		return errors.New("the header is repeated; remove this line")
 	}
 	return fmt.Errorf("column %q: %.40q %w", name, string(value), err)

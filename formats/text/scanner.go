@@ -32,7 +32,7 @@ func NewScanner(name string, r io.Reader) (*Scanner, error) {
 		if slices.ContainsFunc(l.columns[:i], func(c table.Info) bool { return c.Name == column.Name }) {
 			return nil, fmt.Errorf("%s: more than one column is named %q; rename all but one", name, column.Name)
 		}
-		outputs[i] = output{table.Float, l.fieldOf[i]}
+		outputs[i] = output{field: l.fieldOf[i]}
 	}
 	return &Scanner{in, newRowParser(l, outputs), l.headLines}, nil
 }

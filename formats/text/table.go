@@ -1,12 +1,13 @@
-// Package text reads delimited text with a header line: [Open] streams a file
-// into a pipeline, and a [Scanner] takes rows from a pipe one at a time.
+// Package text reads tables in text. [Open] streams a file with a header line into
+// a pipeline, [OpenHeaderless] and [OpenFixed] one whose layout the caller knows,
+// and a [Scanner] takes rows from a pipe one at a time.
 //
 // Fields are parted by commas, tabs, semicolons, pipes or runs of blanks, and may
 // be padded or in double quotes. The text is UTF-8, UTF-16 or UTF-32, plain or
 // gzipped, with any line ends. Blank lines, rows of empty cells, rules of dashes
 // and lines that start with # are passed over. The header may itself start with
 // #, have title lines above it and a row of units below. Columns without a name
-// are ignored.
+// are ignored. A name may end in its unit, as in "ra[deg]".
 //
 // Numbers are rounded as [strconv.ParseFloat] rounds them, and may have a D for
 // the E. A decimal comma is read where the first rows prove that it is one; 1,234
@@ -16,18 +17,13 @@ package text
 
 import (
 	"bytes"
-	"context"
 	"errors"
 	"fmt"
 	"io/fs"
-	"iter"
-	"math"
 	"os"
 	"slices"
 	"strconv"
 	"sync"
-
-	"github.com/apache/arrow-go/v18/arrow"
 
 	"github.com/sirenflow/sirenflow/formats/table"
 	"github.com/sirenflow/sirenflow/internal/paths"
@@ -35,16 +31,23 @@ import (
 )
 
 // Open reads the header of a file. Positions in the table are line numbers.
+// It is a [table.Seekable], which counts the lines outside its spans but does not
+// check them, and reads no further than its last span.
 //
 // The table has one more method, Unterminated() (bool, error), which reports
 // whether the file is uncompressed and lacks a final line end. Many whole files
 // do, but it is also the only sign of one that was cut off in its last number.
 func Open(path string) (table.Table, error) {
+	return openTable(path, func(in *input) (*layout, error) { return readHeader(in, false) })
+}
+
+// openTable takes the layout from readLayout, which leaves the input at the first row.
+func openTable(path string, readLayout func(*input) (*layout, error)) (table.Table, error) {
 	info, err := paths.StatFile(path)
 	if err != nil {
 		return nil, err
 	}
-	t := &textTable{path: path, info: info}
+	t := &textTable{path: path, info: info, spans: []table.Span{table.After(0)}}
 	file, err := t.open()
 	if err != nil {
 		return nil, err
@@ -54,15 +57,16 @@ func Open(path string) (table.Table, error) {
 	if err != nil {
 		return nil, err
 	}
-	if t.layout, err = readHeader(in, false); err != nil {
+	if t.layout, err = readLayout(in); err != nil {
 		return nil, err
 	}
 	t.gzipped, t.unitBytes = in.gzipped, in.unitBytes
 	for _, line := range wholeRecords(in.pending, in.ended) {
-		if !t.layout.ignores(line.text) {
+		if t.layout.fixed == nil && !t.layout.ignores(line.text) {
 			t.layout.learn(line.text)
 		}
 	}
+	t.estimate = sync.OnceValue(t.estimateRows)
 	return t, nil
 }
 
@@ -72,6 +76,56 @@ type textTable struct {
 	layout    *layout
 	gzipped   bool
 	unitBytes int
+	spans     []table.Span
+	estimate  func() int64
+}
+
+func (t *textTable) Rows() (rows int64, exact bool) { return t.estimate(), false }
+
+// estimateRows scales the first chunks to the size of the file. A fault is left for the reading of the rows to report.
+func (t *textTable) estimateRows() int64 {
+	const sampleChunks = 4
+	file, err := t.open()
+	if err != nil {
+		return 0
+	}
+	defer file.Close()
+	in, err := t.rowsOf(file)
+	if err != nil {
+		return 0
+	}
+	var buffer []byte
+	var rows int64
+	for range sampleChunks {
+		c, err := in.nextChunk(&buffer)
+		if err != nil {
+			break
+		}
+		for len(c.text) > 0 {
+			if !t.layout.ignores(c.next().text) {
+				rows++
+			}
+		}
+		if in.exhausted() {
+			return rows
+		}
+	}
+	return int64(float64(rows) * float64(t.info.Size()) / float64(max(1, in.consumed())))
+}
+
+// rowsOf returns the text of the open file from below the header.
+func (t *textTable) rowsOf(file *os.File) (*input, error) {
+	in, err := newInput(t.path, file)
+	if err != nil {
+		return nil, err
+	}
+	return in, in.skipLines(t.layout.headLines)
+}
+
+func (t *textTable) Within(spans ...table.Span) table.Table {
+	part := *t
+	part.spans = slices.Clone(spans)
+	return &part
 }
 
 func (t *textTable) Path() string { return t.path }
@@ -120,114 +174,4 @@ func fileError(path string, err error) error {
 		err = pathError.Err
 	}
 	return fmt.Errorf("%s: %w", path, err)
-}
-
-type source struct {
-	table     *textTable
-	selection []table.Column
-}
-
-func (s source) Name() string { return s.table.path }
-
-func (s source) Shape(context.Context) (pipeline.Shape, error) {
-	shape, _, err := table.Resolve(s.table, s.selection)
-	return shape, err
-}
-
-func (s source) Read(ctx context.Context, env *pipeline.Env) pipeline.Batches {
-	_, indices, err := table.Resolve(s.table, s.selection)
-	if err != nil {
-		return pipeline.Fail(err)
-	}
-	outputs := make([]output, len(indices))
-	for i, index := range indices {
-		if outputs[i].kind = s.selection[i].Kind; index >= 0 {
-			outputs[i].field = s.table.layout.fieldOf[index]
-		}
-	}
-	return pipeline.Parallel(ctx, env, s.parts(env, outputs))
-}
-
-// chunkBuffers holds *[]byte, so that a long file is read through a few buffers.
-var chunkBuffers = sync.Pool{New: func() any { return new([]byte) }}
-
-// parts cuts the file into chunks of whole rows.
-func (s source) parts(env *pipeline.Env, outputs []output) iter.Seq[pipeline.Batches] {
-	return func(yield func(pipeline.Batches) bool) {
-		file, err := s.table.open()
-		if err != nil {
-			yield(pipeline.Fail(err))
-			return
-		}
-		defer file.Close()
-		in, err := newInput(s.table.path, file)
-		if err == nil {
-			err = in.skipLines(s.table.layout.headLines)
-		}
-		for err == nil && !in.exhausted() {
-			buffer := chunkBuffers.Get().(*[]byte)
-			var c chunk
-			if c, err = in.nextChunk(buffer); err != nil {
-				break
-			}
-			env.Progress(in.file.count, s.table.info.Size())
-			if !yield(func(yield func(arrow.RecordBatch, error) bool) {
-				defer chunkBuffers.Put(buffer)
-				parseChunk(env, newRowParser(s.table.layout, outputs), c, yield)
-			}) {
-				return
-			}
-		}
-		if err != nil {
-			yield(pipeline.Fail(err))
-		}
-	}
-}
-
-func parseChunk(env *pipeline.Env, parser *rowParser, c chunk, yield func(arrow.RecordBatch, error) bool) {
-	for len(c.text) > 0 {
-		batch, err := parseBatch(env, parser, &c)
-		if err != nil {
-			yield(nil, err)
-			return
-		}
-		if !pipeline.Lend(batch, yield) {
-			return
-		}
-	}
-}
-
-// parseBatch takes up to a batch of rows from the start of c.
-func parseBatch(env *pipeline.Env, parser *rowParser, c *chunk) (arrow.RecordBatch, error) {
-	capacity := int(min(int64(env.BatchRows), c.lastLine-c.line+1))
-	builder := table.NewBuilder(env, capacity)
-	defer builder.Release()
-	// Floats are stored by their bits, so that one loop serves every kind.
-	columns := make([][]int64, len(parser.outputs))
-	for i := range columns {
-		columns[i] = builder.Ints(i)
-	}
-	rows := 0
-	for rows < capacity && len(c.text) > 0 {
-		row := c.next()
-		isRow, err := parser.parse(row)
-		if err != nil {
-			return nil, err
-		}
-		if !isRow {
-			continue
-		}
-		for i, out := range parser.outputs {
-			switch cell := &parser.cells[out.field]; out.kind {
-			case table.Float:
-				columns[i][rows] = int64(math.Float64bits(cell.float))
-			case table.Int:
-				columns[i][rows] = cell.whole
-			default:
-				columns[i][rows] = row.line
-			}
-		}
-		rows++
-	}
-	return builder.Batch(rows), nil
 }
