@@ -15,52 +15,7 @@ const (
 // capHeight is the sine of the declination at which the equatorial belt meets a polar cap.
 const capHeight = 2.0 / 3
 
-var sqrt6 = math.Sqrt(6)
-
-// CellAt returns the cell of an order that holds a direction. Any finite ra is
-// wrapped. The result is 0 if ra is not finite, dec is not in [-π/2, π/2], or
-// there is no such order.
-//
-// The cells of one direction at different orders always contain one another.
-func CellAt(order int, ra, dec float64) Cell {
-	if !validOrder(order) || !(math.Abs(dec) <= math.Pi/2) {
-		return 0
-	}
-	// Conversions to float64 forbid fused multiply-adds, which would round differently from one processor to the next.
-	quarters := float64(ra * (2 / math.Pi))
-	if !(quarters >= 0 && quarters < 4) {
-		if quarters = math.Mod(quarters, 4); math.IsNaN(quarters) {
-			return 0
-		}
-		if quarters < 0 {
-			quarters = math.Mod(quarters+4, 4) // the sum can round up to 4
-		}
-	}
-	// Going by colatitude, as is customary, puts points that lie on an edge,
-	// such as those at dec = 0, on the same side of it as other software does.
-	z := math.Cos(math.Pi/2 - dec)
-	nside := float64(int64(1) << order)
-	if math.Abs(z) <= capHeight {
-		east, north := quarters+0.5, float64(0.75*z)
-		return beltCell(order, int64(nside*(east-north)), int64(nside*(east+north)))
-	}
-
-	// fromPole runs from 0 at the pole to 1 at the edge of the cap.
-	var fromPole float64
-	if math.Abs(z) < 0.99 {
-		fromPole = math.Sqrt(3 * (1 - math.Abs(z)))
-	} else { // 1 - |z| has lost its digits
-		fromPole = sqrt6 * math.Sin((math.Pi/2-math.Abs(dec))/2)
-	}
-	column, last := int64(quarters), int64(1)<<order-1
-	across := quarters - float64(column)
-	fromWest := min(int64(nside*fromPole*across), last)
-	fromEast := min(int64(nside*fromPole*(1-across)), last)
-	if z > 0 {
-		return faceCell(order, northRow, column, last-fromEast, last-fromWest)
-	}
-	return faceCell(order, southRow, column, fromWest, fromEast)
-}
+const sqrt6 = 2.449489742783178098197284074705891391965947480656670128
 
 // beltCell returns a cell of the equatorial belt, where the edges are two
 // families of straight lines in (ra, sin dec). Its arguments count the lines to
