@@ -1,0 +1,158 @@
+package buckets
+
+import (
+	"context"
+	"errors"
+	"fmt"
+
+	"github.com/apache/arrow-go/v18/arrow"
+	"golang.org/x/sync/semaphore"
+
+	"github.com/sirenflow/sirenflow/pipeline"
+)
+
+// Sorted returns the rows from that index on, in order. Rows with equal keys
+// keep the order in which they were added.
+func (s *Sorter) Sorted(from int64) pipeline.Source {
+	s.buffers = nil
+	source := sorted{Sorter: s, from: from, skip: from, total: s.Rows()}
+	for i, b := range s.current().Buckets {
+		if len(source.files) == 0 && source.skip >= b.Rows {
+			source.skip -= b.Rows
+		} else if b.Rows > 0 {
+			source.files = append(source.files, bucketFile{s.path(i), i, s.schema, b})
+		}
+	}
+	return source
+}
+
+type sorted struct {
+	*Sorter
+	files       []bucketFile
+	from, total int64
+	skip        int64 // rows of the first file
+}
+
+func (s sorted) Name() string { return "Sorted(" + s.column + ")" }
+
+func (s sorted) Shape(context.Context) (pipeline.Shape, error) {
+	if s.from < 0 || s.from > s.total {
+		return pipeline.Shape{}, fmt.Errorf("cannot start at row %d of %d", s.from, s.total)
+	}
+	return pipeline.Shape{Schema: s.schema, SortedBy: s.column}, nil
+}
+
+// memory is the bytes with which a bucket is put in order without a spill.
+func (f bucketFile) memory() int64 {
+	const sortBytesPerRow = 32
+	reading := int64(maxFrameBytes(maxFrameRows, f.schema.NumFields()))
+	if !f.Unsorted {
+		return reading
+	}
+	return reading + f.Rows*int64(8*f.schema.NumFields()+sortBytesPerRow)*5/4
+}
+
+func (s sorted) Read(ctx context.Context, env *pipeline.Env) pipeline.Batches {
+	return func(yield func(arrow.RecordBatch, error) bool) {
+		var largest int64
+		for _, file := range s.files {
+			largest = max(largest, file.memory())
+		}
+		budget, release, err := reserveUpTo(env, largest*int64(min(env.Workers, len(s.files))))
+		if err != nil {
+			yield(nil, err)
+			return
+		}
+		defer release()
+		// Buckets take their shares in order, so none waits for a later one. A large one runs alone.
+		shares := semaphore.NewWeighted(budget)
+		parts := func(yield func(pipeline.Batches) bool) {
+			skip := s.skip
+			for _, file := range s.files {
+				share := min(file.memory(), budget)
+				if err := shares.Acquire(ctx, share); err != nil {
+					yield(pipeline.Fail(context.Cause(ctx)))
+					return
+				}
+				rows := skipping(skip, s.inOrder(ctx, env, file, share))
+				if skip = 0; !yield(func(yield func(arrow.RecordBatch, error) bool) {
+					defer shares.Release(share)
+					rows(yield)
+				}) {
+					return
+				}
+			}
+		}
+		done := s.from
+		for batch, err := range pipeline.Parallel(ctx, env, parts) {
+			if !yield(batch, err) || err != nil {
+				return
+			}
+			done += batch.NumRows()
+			env.Progress(done, s.total)
+		}
+	}
+}
+
+// inOrder sorts one bucket in a plan of its own, which spills what its share cannot hold.
+func (s sorted) inOrder(ctx context.Context, env *pipeline.Env, file bucketFile, share int64) pipeline.Batches {
+	if !file.Unsorted {
+		return file.Read(ctx, env)
+	}
+	return func(yield func(arrow.RecordBatch, error) bool) {
+		// A plan keeps over two fifths of its budget for queues and other stages, and this one has neither.
+		options := pipeline.Options{Workers: 1, Memory: max(share*7/4, 1<<20), BatchRows: env.BatchRows, TempDir: s.dir, Allocator: env.Alloc}
+		out := &relay{yield: yield}
+		report, err := pipeline.Run(ctx, options, file, out, pipeline.SortBy(s.column))
+		for _, stage := range report.Stages {
+			env.Spilled(stage.SpilledBytes)
+		}
+		if err != nil && !out.unwanted {
+			yield(nil, err)
+		}
+	}
+}
+
+// relay is a sink that hands its rows to the consumer of another plan.
+type relay struct {
+	yield    func(arrow.RecordBatch, error) bool
+	unwanted bool
+}
+
+func (*relay) Name() string { return "Relay" }
+
+func (*relay) Check(pipeline.Shape) error { return nil }
+
+func (r *relay) Write(_ context.Context, _ *pipeline.Env, in pipeline.Batches) error {
+	for batch, err := range in {
+		if err != nil {
+			return err
+		}
+		if r.unwanted = !r.yield(batch, nil); r.unwanted {
+			return errors.New("no more rows are wanted")
+		}
+	}
+	return nil
+}
+
+// skipping leaves out the first rows of a stream.
+func skipping(rows int64, in pipeline.Batches) pipeline.Batches {
+	return func(yield func(arrow.RecordBatch, error) bool) {
+		left := rows
+		for batch, err := range in {
+			switch {
+			case err != nil || left == 0:
+				if !yield(batch, err) {
+					return
+				}
+			case left >= batch.NumRows():
+				left -= batch.NumRows()
+			default:
+				if !pipeline.Lend(batch.NewSlice(left, batch.NumRows()), yield) {
+					return
+				}
+				left = 0
+			}
+		}
+	}
+}
