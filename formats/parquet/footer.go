@@ -17,6 +17,7 @@ import (
 	"github.com/apache/arrow-go/v18/parquet/schema"
 
 	"github.com/sirenflow/sirenflow/formats/table"
+	"github.com/sirenflow/sirenflow/internal/parquetfile"
 	"github.com/sirenflow/sirenflow/internal/paths"
 )
 
@@ -123,18 +124,20 @@ func (f *footer) decode(encoded []byte) error {
 	for _, pair := range meta.KeyValueMetadata() {
 		f.metadata[pair.Key] = pair.GetValue()
 	}
-	units, err := arrowUnits(f.metadata[arrowSchemaKey])
+	units, err := arrowUnits(f.metadata[parquetfile.ArrowSchemaKey])
 	if err != nil {
 		return fmt.Errorf("its Arrow schema: %w", err)
 	}
 	// Other programs copy the metadata along when they reorder or convert the rows.
-	ours := strings.HasPrefix(meta.GetCreatedBy(), application+" ")
-	if text, ok := f.metadata[unitsKey]; ok && ours {
+	ours := strings.HasPrefix(meta.GetCreatedBy(), parquetfile.Application+" ")
+	if text, ok := f.metadata[parquetfile.UnitsKey]; ok && ours {
 		if err := json.Unmarshal([]byte(text), &units); err != nil {
 			return err
 		}
 	}
-	sortedBy, isSorted := f.metadata[sortedByKey]
+	sortedBy, isSorted := f.metadata[parquetfile.SortedByKey]
+
+	delete(f.metadata, parquetfile.DigestKey)
 
 	root := meta.Schema.Root()
 	leaves := map[schema.Node]int{}

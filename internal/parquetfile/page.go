@@ -1,0 +1,179 @@
+package parquetfile
+
+import (
+	"encoding/binary"
+	"hash/crc32"
+	"math"
+	"slices"
+
+	"github.com/apache/arrow-go/v18/arrow"
+	"github.com/klauspost/compress/s2"
+	"github.com/parquet-go/parquet-go/encoding/delta"
+	"github.com/parquet-go/parquet-go/encoding/thrift"
+	"github.com/parquet-go/parquet-go/format"
+)
+
+// A page holds up to pageRows of one column: first as they were given, then as the file has them.
+type page struct {
+	head, body []byte
+	plainBytes int // with the header, before compression
+	statistics
+	unsorted bool // only for integers
+}
+
+// statistics describe the values that are not NaN.
+type statistics struct {
+	values, nulls int64
+	low, high     float64
+	first, last   int64 // the bounds, if they are integers
+}
+
+func (s *statistics) merge(other statistics) {
+	if s.values == 0 {
+		s.low, s.high, s.first, s.last = other.low, other.high, other.first, other.last
+	} else if other.values > 0 {
+		s.low, s.high = min(s.low, other.low), max(s.high, other.high)
+		s.first, s.last = min(s.first, other.first), max(s.last, other.last)
+	}
+	s.values, s.nulls = s.values+other.values, s.nulls+other.nulls
+}
+
+func (s statistics) format(t Type) format.Statistics {
+	if s.values == 0 {
+		return format.Statistics{NullCount: s.nulls}
+	}
+	// The format wants a bound of zero to take in both signs.
+	if s.low == 0 {
+		s.low = math.Copysign(0, -1)
+	}
+	if s.high == 0 {
+		s.high = 0
+	}
+	encode := func(float float64, integer int64) []byte {
+		switch t {
+		case Int64:
+			return binary.LittleEndian.AppendUint64(nil, uint64(integer))
+		case Float32:
+			return binary.LittleEndian.AppendUint32(nil, math.Float32bits(float32(float)))
+		default:
+			return binary.LittleEndian.AppendUint64(nil, math.Float64bits(float))
+		}
+	}
+	return format.Statistics{NullCount: s.nulls, MinValue: encode(s.low, s.first), MaxValue: encode(s.high, s.last)}
+}
+
+func measureFloats(values []float64) statistics {
+	low, high, missing := math.Inf(1), math.Inf(-1), 0
+	for _, value := range values {
+		if low <= value && value <= high {
+			continue
+		}
+		if math.IsNaN(value) {
+			missing++
+		} else {
+			low, high = min(low, value), max(high, value)
+		}
+	}
+	return statistics{values: int64(len(values) - missing), low: low, high: high}
+}
+
+// A pageEncoder is the scratch space of one worker.
+type pageEncoder struct{ plain, compressed []byte }
+
+func (e *pageEncoder) encode(p *page, t Type) {
+	rows, plain := len(p.body)/8, p.body
+	if t == Int64 {
+		values := arrow.GetData[int64](p.body)
+		p.statistics = statistics{values: int64(rows), first: values[0], last: values[rows-1]}
+		if p.unsorted = !slices.IsSorted(values); p.unsorted {
+			p.first, p.last = slices.Min(values), slices.Max(values)
+		}
+		e.plain, _ = new(delta.BinaryPackedEncoding).EncodeInt64(e.plain, values) // it has no way to fail
+		plain = e.plain
+	} else {
+		values := arrow.GetData[float64](p.body)
+		p.statistics = measureFloats(values)
+		switch t {
+		case Float32:
+			plain = e.narrow(values)
+		case NullableFloat64:
+			p.nulls = int64(rows) - p.values
+			plain = e.leaveOutNaN(values, int(p.nulls))
+		}
+	}
+	var room [16]byte
+	prefix, stored := e.compress(room[:0], plain)
+	header := marshal(&format.PageHeader{
+		Type:                 format.DataPage,
+		UncompressedPageSize: int32(len(plain)),
+		CompressedPageSize:   int32(len(prefix) + len(stored)),
+		CRC:                  int32(crc32.Update(crc32.ChecksumIEEE(prefix), crc32.IEEETable, stored)),
+		DataPageHeader: thrift.New(format.DataPageHeader{
+			NumValues: int32(rows), Encoding: t.encoding(), Statistics: format.Statistics{NullCount: p.nulls},
+			DefinitionLevelEncoding: format.RLE, RepetitionLevelEncoding: format.RLE,
+		}),
+	})
+	p.head, p.plainBytes = append(header, prefix...), len(header)+len(plain)
+	if &stored[0] != &p.body[0] {
+		p.body = append(p.body[:0], stored...)
+	}
+}
+
+func (e *pageEncoder) narrow(values []float64) []byte {
+	e.plain = slices.Grow(e.plain[:0], 4*len(values))[:4*len(values)]
+	narrow := arrow.GetData[float32](e.plain)
+	for i, value := range values {
+		narrow[i] = float32(value)
+	}
+	return e.plain
+}
+
+// leaveOutNaN returns the levels, as one run that is repeated or a bitmap, and
+// the values that are present. It spoils its argument.
+func (e *pageEncoder) leaveOutNaN(values []float64, nulls int) []byte {
+	plain := append(e.plain[:0], 0, 0, 0, 0)
+	switch nulls {
+	case 0:
+		plain = append(binary.AppendUvarint(plain, uint64(2*len(values))), 1)
+	case len(values):
+		plain, values = append(binary.AppendUvarint(plain, uint64(2*len(values))), 0), nil
+	default:
+		plain = binary.AppendUvarint(plain, uint64((len(values)+7)/8*2+1))
+		present := 0
+		for eight := range slices.Chunk(values, 8) {
+			bits := 0
+			for i, value := range eight {
+				bit := 0
+				if !math.IsNaN(value) {
+					bit = 1
+				}
+				values[present] = value
+				present, bits = present+bit, bits|bit<<(i&7)
+			}
+			plain = append(plain, byte(bits))
+		}
+		values = values[:present]
+	}
+	binary.LittleEndian.PutUint32(plain, uint32(len(plain)-4))
+	e.plain = append(plain, arrow.GetBytes(values)...)
+	return e.plain
+}
+
+// compress returns a Snappy block in two pieces. Measured values have many short
+// matches that save little and take ten times as long to read as a copy, so a
+// page is stored as one literal unless a sample of it shrinks by a third.
+func (e *pageEncoder) compress(prefix, plain []byte) (_, rest []byte) {
+	const sampleBytes = 4 << 10
+	sample := plain[max(0, len(plain)-sampleBytes)/2:][:min(len(plain), sampleBytes)]
+	e.compressed = s2.EncodeSnappy(e.compressed[:cap(e.compressed)], sample)
+	if 3*len(e.compressed) <= 2*len(sample) {
+		if len(sample) < len(plain) {
+			e.compressed = s2.EncodeSnappy(e.compressed[:cap(e.compressed)], plain)
+		}
+		return prefix, e.compressed
+	}
+	const literalOfThreeByteLength = 62 << 2
+	length := len(plain) - 1
+	prefix = binary.AppendUvarint(prefix, uint64(len(plain)))
+	return append(prefix, literalOfThreeByteLength, byte(length), byte(length>>8), byte(length>>16)), plain
+}
