@@ -17,6 +17,8 @@ const (
 	forMissingHosts
 	forPosteriors
 	forInjections
+	forRows
+	forGroups
 )
 
 // newRandom returns the generator of one piece of work, so that pieces can be

@@ -1,0 +1,77 @@
+package simulate
+
+import (
+	"math"
+	"math/rand/v2"
+)
+
+// A rowRandom is SplitMix64, a generator that is cheap enough to start afresh for every row.
+type rowRandom struct {
+	*rand.Rand
+	state uint64
+}
+
+func newRowRandom() *rowRandom {
+	r := &rowRandom{}
+	r.Rand = rand.New(r)
+	return r
+}
+
+func (r *rowRandom) start(seed uint64, use purpose, index uint64) {
+	r.state = scramble(scramble(scramble(seed)+uint64(use)) + index)
+}
+
+func (r *rowRandom) Uint64() uint64 {
+	r.state += 0x9e3779b97f4a7c15
+	return scramble(r.state)
+}
+
+func scramble(x uint64) uint64 {
+	x = (x ^ x>>30) * 0xbf58476d1ce4e5b9
+	x = (x ^ x>>27) * 0x94d049bb133111eb
+	return x ^ x>>31
+}
+
+// uniform lies strictly between 0 and 1.
+func (r *rowRandom) uniform() float64 { return (float64(int64(r.Uint64()>>12)) + 0.5) / (1 << 52) }
+
+// unitVector is isotropic, by Marsaglia's method, which needs no sine.
+func (r *rowRandom) unitVector() (x, y, z float64) {
+	for {
+		a, b := 2*r.uniform()-1, 2*r.uniform()-1
+		if square := a*a + b*b; square < 1 {
+			scale := 2 * math.Sqrt(1-square)
+			return a * scale, b * scale, 1 - 2*square
+		}
+	}
+}
+
+// An inverse finds the quantiles of a distribution in a step or two, without a search.
+type inverse struct {
+	distribution
+	// cells holds the cell in which each of many even steps of the integral starts.
+	cells   []uint16
+	perStep float64
+}
+
+func newInverse(d distribution) inverse {
+	const steps = 4 * distributionCells
+	v := inverse{d, make([]uint16, steps+1), steps / d.total()}
+	cell := 0
+	for step := range v.cells {
+		for cell < distributionCells-1 && d.cumulative[cell+1]*v.perStep < float64(step) {
+			cell++
+		}
+		v.cells[step] = uint16(cell)
+	}
+	return v
+}
+
+// at is [distribution.quantile].
+func (v *inverse) at(integral float64) float64 {
+	i := int(v.cells[int(integral*v.perStep)])
+	for i < distributionCells-1 && v.cumulative[i+1] < integral {
+		i++
+	}
+	return v.low + v.step*(float64(i)+(integral-v.cumulative[i])/(v.cumulative[i+1]-v.cumulative[i]))
+}
