@@ -2,11 +2,9 @@ package catalog
 
 import (
 	"fmt"
-	"maps"
 	"math"
 	"slices"
-
-	"github.com/sirenflow/sirenflow/internal/suggest"
+	"strings"
 )
 
 // lnPerMagnitude turns a difference in magnitude into one in ln luminosity.
@@ -31,24 +29,53 @@ type Schechter struct {
 	PhiStar float64 `json:"phi_star"`
 }
 
-// KCorrection is, in magnitudes, Log log10(1+z) plus a polynomial in z.
+// KCorrection is, in magnitudes, Log log10(1+z) plus a polynomial in z, or a ratio of two.
 type KCorrection struct {
 	Log float64 `json:"log"`
 	// Polynomial starts with the constant term.
 	Polynomial []float64 `json:"polynomial,omitempty"`
+	// Denominator, if there is one, divides the polynomial. It too starts with the constant term.
+	Denominator []float64 `json:"denominator,omitempty"`
 }
 
-var bands = map[string]Band{
-	"K": {"K", Schechter{Alpha: -1.09, MStar: -23.39, MBright: -27, MFaint: -19, PhiStar: 0.0116}, KCorrection{Log: -6}},
-}
-
-// BandNamed returns a built-in band. There is one, "K".
-func BandNamed(name string) (Band, error) {
-	band, ok := bands[name]
-	if !ok {
-		return band, fmt.Errorf("unknown band %q; %s", name, suggest.Remedy(name, slices.Sorted(maps.Keys(bands))))
+// builtInBands makes them afresh, so that callers share no coefficients.
+func builtInBands() []Band {
+	bJ := Schechter{Alpha: -1.21, MStar: -19.66, MBright: -22, MFaint: -16.5, PhiStar: 0.0161}
+	return []Band{
+		{"K", Schechter{Alpha: -1.09, MStar: -23.39, MBright: -27, MFaint: -19, PhiStar: 0.0116}, KCorrection{Log: -6}},
+		{"B", Schechter{Alpha: -1.21, MStar: -19.70, MBright: -22.96, MFaint: -12.96}, KCorrection{}},
+		{"bJ", bJ, KCorrection{Polynomial: []float64{0, 1, 6}, Denominator: []float64{1, 0, 0, 15}}},
+		{"bJ-icarogw", bJ, KCorrection{Polynomial: []float64{0, 1, 6}, Denominator: []float64{1, 0, 0, 20}}},
+		{"W1", Schechter{Alpha: -1.12, MStar: -24.09, MBright: -28, MFaint: -16.6, PhiStar: 0.0145}, KCorrection{Polynomial: []float64{-0.0444, -2.67, -1.33, 1.59}}},
+		{"r-des", Schechter{Alpha: -1.01, MStar: -20.9, MBright: -24.29, MFaint: -16.33}, KCorrection{}},
+		{"r-gwcosmo", Schechter{Alpha: -1.05, MStar: -20.44, MBright: -24.26, MFaint: -16.11}, KCorrection{}},
+		{"r-upglade", Schechter{Alpha: -1.09, MStar: -20.64, MBright: -24, MFaint: -17, PhiStar: 0.0143}, KCorrection{}},
 	}
-	return band, nil
+}
+
+// BandNamed returns a built-in band: K, B, bJ, bJ-icarogw, W1, r-des, r-gwcosmo or r-upglade.
+//
+// What their sources do not give is zero. That is the K-correction of B and of
+// the three r, and PhiStar of B, r-des and r-gwcosmo, which [NewSurvey] needs.
+func BandNamed(name string) (Band, error) {
+	var names, variants []string
+	for _, band := range builtInBands() {
+		if band.Name == name {
+			return band, nil
+		}
+		if names = append(names, band.Name); strings.HasPrefix(band.Name, name+"-") {
+			variants = append(variants, band.Name)
+		}
+	}
+	if len(variants) > 0 {
+		return Band{}, fmt.Errorf("band %q has several luminosity functions; use one of %s", name, strings.Join(variants, ", "))
+	}
+	remedy := "use one of " + strings.Join(names, ", ")
+	// Names this short are all near each other, so only a slip of letter case is certain.
+	if i := slices.IndexFunc(names, func(known string) bool { return strings.EqualFold(known, name) }); i >= 0 {
+		remedy = fmt.Sprintf("did you mean %q?", names[i])
+	}
+	return Band{}, fmt.Errorf("unknown band %q; %s", name, remedy)
 }
 
 // LnLuminosity is ln(L/L*) at an absolute magnitude.
@@ -77,11 +104,19 @@ func (s Schechter) check() error {
 
 // At is the correction at redshift z.
 func (k KCorrection) At(z float64) float64 {
-	sum := 0.0
-	for _, coefficient := range slices.Backward(k.Polynomial) {
-		sum = sum*z + coefficient
+	sum := polynomial(k.Polynomial, z)
+	if len(k.Denominator) > 0 {
+		sum /= polynomial(k.Denominator, z)
 	}
 	return sum + k.Log/math.Ln10*math.Log(1+z)
+}
+
+func polynomial(coefficients []float64, x float64) float64 {
+	sum := 0.0
+	for _, coefficient := range slices.Backward(coefficients) {
+		sum = sum*x + coefficient
+	}
+	return sum
 }
 
 // A HostModel says how likely a galaxy is to host a merger, up to a constant.
