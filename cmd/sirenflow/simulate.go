@@ -3,13 +3,18 @@ package main
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
+	"math"
+	"os"
 	"path/filepath"
+	"strconv"
 
 	"github.com/spf13/cobra"
 
 	"github.com/sirenflow/sirenflow/inference"
 	"github.com/sirenflow/sirenflow/internal/atomicfile"
+	"github.com/sirenflow/sirenflow/internal/disk"
 	"github.com/sirenflow/sirenflow/internal/simulate"
 )
 
@@ -55,13 +60,91 @@ func (a *app) universeCommand() *cobra.Command {
 		_, err := fmt.Fprintln(a.stdout, filepath.Join(a.flags.out, "analysis.toml"))
 		return err
 	})
-	command.PreRunE = func(*cobra.Command, []string) error {
-		if len(a.flags.overrides) > 0 {
-			return fmt.Errorf("--set changes an analysis file, and this command reads none")
+	command.PreRunE = a.simulationTakesNoOverrides
+	return command
+}
+
+func (a *app) simulationTakesNoOverrides(*cobra.Command, []string) error {
+	if len(a.flags.overrides) > 0 {
+		return errors.New("--set changes an analysis file, and this command reads none")
+	}
+	return nil
+}
+
+// catalogSimulation holds the flags of simulate catalog.
+type catalogSimulation struct {
+	rows int64
+	seed uint64
+	text bool
+}
+
+func (a *app) simulateCatalogCommand() *cobra.Command {
+	var s catalogSimulation
+	command := &cobra.Command{
+		Use:   "catalog --rows N --out FILE",
+		Short: "Write a clustered, flux-limited K-band catalogue of any size",
+		Long: `Write a clustered K-band catalogue of the whole sky. Its flux limit is the one at
+which the band's luminosity function gives that many galaxies.`,
+		Example: `  sirenflow simulate catalog --rows 1e8 --out galaxies.parquet
+  sirenflow simulate catalog --rows 23181758 --format glade+ --out mock-glade.txt`,
+		Args: cobra.MatchAll(cobra.NoArgs, func(*cobra.Command, []string) error {
+			if s.rows == 0 || a.flags.out == "" {
+				return errors.New("give the size and the file, as in --rows 1e6 --out galaxies.parquet")
+			}
+			return nil
+		}),
+		PreRunE: a.simulationTakesNoOverrides,
+		RunE:    a.action(func(ctx context.Context, _ []string) error { return a.simulateCatalog(ctx, s) }),
+	}
+	flags := command.Flags()
+	flags.StringVar(&a.flags.out, "out", "", "the `file` to write, in place of any that is there")
+	flags.Uint64Var(&s.seed, "seed", 1, "seed of all that is random")
+	flags.Func("rows", "the `number` of rows, such as 50000 or 1e8", func(text string) error {
+		rows, err := strconv.ParseFloat(text, 64)
+		if err != nil || rows != math.Trunc(rows) || rows < 1 || rows > simulate.MaxCatalogRows {
+			return fmt.Errorf("it must be a whole number from 1 to %g", float64(simulate.MaxCatalogRows))
+		}
+		s.rows = int64(rows)
+		return nil
+	})
+	flags.Func("format", "the `name` of the format: parquet (the default), or glade+ for the 40 columns of GLADE+.txt", func(name string) error {
+		if s.text = name == "glade+"; !s.text && name != "parquet" {
+			return errors.New("use parquet or glade+")
 		}
 		return nil
-	}
+	})
 	return command
+}
+
+func (a *app) simulateCatalog(ctx context.Context, s catalogSimulation) error {
+	path := a.flags.out
+	if info, err := os.Stat(path); err == nil && !info.Mode().IsRegular() || os.IsPathSeparator(path[len(path)-1]) {
+		return fmt.Errorf("%s: is not a plain file; give --out the name of the file to write", path)
+	}
+	galaxies, err := simulate.NewCatalog(s.rows, s.seed)
+	if err != nil {
+		return err
+	}
+	write, size, depth := galaxies.WriteParquet, galaxies.ParquetBytes(), fmt.Sprintf("K < %.3f", galaxies.Limit())
+	if s.text {
+		write, size = galaxies.WriteGLADE, galaxies.GLADEBytes()
+		depth += fmt.Sprintf(", and Ks given up to %.3f", galaxies.KsLimit())
+	}
+	a.console.info(fmt.Sprintf("simulating: %d rows, which will take about %s", s.rows, disk.Size(size)))
+	if err := disk.Need(filepath.Dir(path), size, "the catalogue", "ask for fewer --rows, or choose another disk with --out"); err != nil {
+		return err
+	}
+	if err := disk.Mkdir(filepath.Dir(path)); err != nil {
+		return err
+	}
+	resources := a.options().Resources
+	resources.Progress = func(_ string, done, total int64) { a.console.progress("simulating", done, total) }
+	if err := write(ctx, path, resources); err != nil {
+		return err
+	}
+	a.console.endStep()
+	_, err = fmt.Fprintf(a.stdout, "%s: %d rows with %s\n", path, s.rows, depth)
+	return err
 }
 
 func (a *app) demoCommand() *cobra.Command {

@@ -155,14 +155,17 @@ func (s catalogSource) batch(env *pipeline.Env, indices []int, first int64, rows
 			positions[row] = first + int64(row)
 		}
 	}
-	random := newRowRandom()
-	for row := range rows {
-		g := s.sky.row(random, first+int64(row))
-		z := measureRedshift(random, g.z, redshiftError*(1+g.z))
-		values := [...]float64{g.ra, g.dec, z, redshiftError * (1 + z), g.magnitude}
-		for i, index := range indices {
-			if index >= 0 {
-				columns[i][row] = values[index]
+	var block [blockRows]skyRow
+	for start := 0; start < rows; start += blockRows {
+		made := block[:min(blockRows, rows-start)]
+		s.sky.fill(made, first+int64(start))
+		for row, g := range made {
+			z := g.measuredZ(redshiftError * (1 + g.z))
+			values := [...]float64{g.ra, g.dec, z, redshiftError * (1 + z), g.magnitude}
+			for i, index := range indices {
+				if index >= 0 {
+					columns[i][start+row] = values[index]
+				}
 			}
 		}
 	}

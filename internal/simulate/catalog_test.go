@@ -29,11 +29,10 @@ func columnOf(t *testing.T, from table.Table, name string) (values []float64) {
 	return values
 }
 
-// sparseRows takes the first rows of a catalogue so large that they share hardly a group.
-func sparseRows(c *Catalog, count int) []skyRow {
-	rows, random := make([]skyRow, count), newRowRandom()
-	for i := range rows {
-		rows[i] = c.sky.row(random, int64(i+1))
+func firstRows(c *Catalog, count int) []skyRow {
+	rows := make([]skyRow, count)
+	for i := 0; i < count; i += blockRows {
+		c.sky.fill(rows[i:min(i+blockRows, count)], int64(i+1))
 	}
 	return rows
 }
@@ -65,12 +64,12 @@ func TestLimitGivesTheRows(t *testing.T) {
 }
 
 func TestCatalogFollowsTheLuminosityFunction(t *testing.T) {
-	const sample = 40_000
+	const sample = 40_000 // so few of the rows that they hardly share a group
 	for rows, edges := range map[int64][]float64{1e7: {0, 0.02, 0.1, 0.2, 0.3, 0.5, 2}, 1e9: {0, 0.1, 0.5, 1, 1.5, 2, 5}} {
 		c := catalogOf(t, rows, 3)
 		var luminosities, ras, heights []float64
 		counts := make([]float64, len(edges)-1)
-		for _, g := range sparseRows(c, sample) {
+		for _, g := range firstRows(c, sample) {
 			luminosities = append(luminosities, brighter(lnLuminosity(g.magnitude, g.z), 0)/brighter(lnLuminosity(c.Limit(), g.z), 0))
 			ras, heights = append(ras, g.ra/360), append(heights, (1+math.Sin(g.dec*degree))/2)
 			above, _ := slices.BinarySearch(edges, g.z)
@@ -92,7 +91,7 @@ func TestCatalogRedshiftErrors(t *testing.T) {
 	first := c.Within(table.Span{First: 1, Last: sample})
 	z, sigma := columnOf(t, first, "z"), columnOf(t, first, "sigma_z")
 	var ranks []float64
-	for i, g := range sparseRows(c, sample) {
+	for i, g := range firstRows(c, sample) {
 		ranks = append(ranks, distuv.Normal{Mu: z[i], Sigma: sigma[i]}.CDF(g.z))
 	}
 	wantUniform(t, "the rank of the true redshift in the catalogue's normal", ranks)
@@ -102,7 +101,7 @@ func TestCatalogRedshiftErrors(t *testing.T) {
 func TestPairsAreThoseOfAThomasProcess(t *testing.T) {
 	const rows = 200_000
 	c := catalogOf(t, rows, 5)
-	galaxies := sparseRows(c, rows)
+	galaxies := firstRows(c, rows)
 	slices.SortFunc(galaxies, func(a, b skyRow) int { return int(math.Copysign(1, a.dec-b.dec)) })
 	for _, angle := range []float64{0.05 * degree, 0.2 * degree} {
 		var pairs, nearInZ float64

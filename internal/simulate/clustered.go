@@ -39,8 +39,9 @@ type clusteredSky struct {
 	widths [1024]float64
 }
 
-// A skyRow has its direction in degrees, its true redshift, and its apparent magnitude.
-type skyRow struct{ ra, dec, z, magnitude float64 }
+// A skyRow has its direction in degrees, its true redshift, its apparent
+// magnitude, and a standard normal for the error of the redshift.
+type skyRow struct{ ra, dec, z, magnitude, noise float64 }
 
 func newClusteredSky(rows int64, seed uint64) (*clusteredSky, error) {
 	counts, err := newFluxCounts()
@@ -60,33 +61,61 @@ func newClusteredSky(rows int64, seed uint64) (*clusteredSky, error) {
 	return s, nil
 }
 
-// row leaves random in a state that belongs to that row alone.
-func (s *clusteredSky) row(random *rowRandom, position int64) (g skyRow) {
-	var rank float64
-	if random.start(s.seed, forRows, uint64(position)); random.uniform() >= groupedShare {
-		g.ra, g.dec, rank = 360*random.uniform(), math.Asin(2*random.uniform()-1)/degree, random.uniform()
-	} else {
-		group, own := random.Uint64N(s.groups), random.state
-		random.start(s.seed, forGroups, group)
-		x, y, z := random.unitVector()
-		rank, random.state = random.uniform(), own
+// blockRows is how many rows are best made at once.
+const blockRows = 256
 
+// fill makes up to blockRows rows from a position on. Short loops over the block let
+// the processor overlap the rows, each of which is a long chain of look-ups.
+func (s *clusteredSky) fill(rows []skyRow, first int64) {
+	var ranks, luminosities, moduli [blockRows]float64
+	random := newRowRandom()
+	own, groups := streamOf(s.seed, forRows), streamOf(s.seed, forGroups)
+	for i := range rows {
+		g := &rows[i]
+		random.start(own, uint64(first)+uint64(i))
+		luminosities[i], g.noise = random.uniform(), random.NormFloat64()
+		if random.uniform() >= groupedShare {
+			g.ra, g.dec, ranks[i] = 360*random.uniform(), math.Asin(2*random.uniform()-1)*(1/degree), random.uniform()
+			continue
+		}
+		east, north, along := random.NormFloat64(), random.NormFloat64(), random.NormFloat64()
+		random.start(groups, random.Uint64N(s.groups))
+		ra, height, rank := 360*random.uniform(), 2*random.uniform()-1, random.uniform()
 		width := s.widths[int(rank*float64(len(s.widths)))]
-		x, y, z = x+width*random.NormFloat64(), y+width*random.NormFloat64(), z+width*random.NormFloat64()
-		g.ra, g.dec = 180+math.Atan2(y, x)/degree, math.Atan(z/math.Sqrt(x*x+y*y))/degree
+		g.ra, g.dec = displace(ra, height, width*east, width*north)
 		// Reflection at both ends keeps the ranks uniform.
-		rank = math.Abs(1 - math.Abs(1-math.Abs(rank+s.rankScatter*random.NormFloat64())))
+		ranks[i] = math.Abs(1 - math.Abs(1-math.Abs(rank+s.rankScatter*along)))
 	}
-	g.z = s.redshifts.at(rank * s.redshifts.total())
-	modulus := s.Modulus(g.z)
-	g.magnitude = min(modulus+s.luminosities.at(random.uniform()*s.magnitudes.below(s.limit-modulus)), s.limit)
-	return g
+	for i := range rows {
+		rows[i].z = s.redshifts.at(ranks[i] * s.redshifts.total())
+	}
+	for i := range rows {
+		moduli[i] = s.Modulus(rows[i].z)
+	}
+	for i := range rows {
+		luminosities[i] *= s.magnitudes.below(s.limit - moduli[i])
+	}
+	for i := range rows {
+		rows[i].magnitude = min(moduli[i]+s.luminosities.at(luminosities[i]), s.limit)
+	}
 }
 
-// measureRedshift adds noise, and reflects the few values that it would make negative.
-func measureRedshift(random *rowRandom, z, sigma float64) float64 {
-	return math.Abs(z + sigma*random.NormFloat64())
+// displace moves a direction, given as ra in degrees and the sine of dec, by
+// radians in its tangent plane. It returns ra and dec in degrees.
+func displace(ra, height, east, north float64) (float64, float64) {
+	// The x axis is where the first direction's meridian meets the equator.
+	across := math.Sqrt(1 - height*height)
+	x, z := across-north*height, height+north*across
+	if ra += math.Atan2(east, x) * (1 / degree); ra < 0 {
+		ra += 360
+	} else if ra >= 360 {
+		ra -= 360
+	}
+	return ra, math.Atan(z/math.Sqrt(x*x+east*east)) * (1 / degree)
 }
+
+// measuredZ has an error of sigma. The few values that it would make negative are reflected.
+func (g skyRow) measuredZ(sigma float64) float64 { return math.Abs(g.z + sigma*g.noise) }
 
 // fluxCounts are the numbers of galaxies that the band's luminosity function gives over the whole sky.
 type fluxCounts struct {

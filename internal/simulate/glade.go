@@ -43,23 +43,27 @@ func (c *Catalog) GLADEBytes() int64 { return c.sky.rows * gladeRowBytes }
 // rows are quasars or have no redshift. The other bands are Ks plus a random
 // colour, and do not follow their own luminosity functions.
 func (c *Catalog) WriteGLADE(ctx context.Context, path string, options pipeline.Options) error {
-	const pieceRows, roundPieces = 1024, 32
+	const roundBlocks = 128
 	ksLimit, total := c.KsLimit(), c.sky.rows
 	return atomicfile.Write(path, func(out io.Writer) (err error) {
-		var made, making [roundPieces][]byte
+		var made, making [roundBlocks][]byte
 		// Each round writes what the one before has made.
-		for start := int64(0); start < total+pieceRows*roundPieces && err == nil; start += pieceRows * roundPieces {
-			workers.Each(workers.Count(options.Workers), 1+roundPieces, func(_, task int) {
+		for start := int64(0); start < total+blockRows*roundBlocks && err == nil; start += blockRows * roundBlocks {
+			workers.Each(workers.Count(options.Workers), 1+roundBlocks, func(_, task int) {
 				if task == 0 {
-					for i := 0; i < roundPieces && err == nil; i++ {
+					for i := 0; i < roundBlocks && err == nil; i++ {
 						_, err = out.Write(made[i])
 					}
 					return
 				}
 				w := gladeWriter{line{making[task-1][:0]}, c.sky, newRowRandom(), ksLimit}
-				first := start + int64(task-1)*pieceRows
-				for row := first; row < min(first+pieceRows, total); row++ {
-					w.add(row + 1)
+				if before := start + int64(task-1)*blockRows; before < total {
+					var block [blockRows]skyRow
+					rows := block[:min(blockRows, total-before)]
+					c.sky.fill(rows, before+1)
+					for i, g := range rows {
+						w.add(before+1+int64(i), g)
+					}
 				}
 				making[task-1] = w.text
 			})
@@ -86,8 +90,9 @@ type gladeObject struct {
 	quasar, hasZ        bool
 }
 
-func (w *gladeWriter) add(position int64) {
-	o := gladeObject{skyRow: w.sky.row(w.random, position), hasZ: true}
+func (w *gladeWriter) add(position int64, g skyRow) {
+	w.random.start(streamOf(w.sky.seed, forGLADE), uint64(position))
+	o := gladeObject{skyRow: g, hasZ: true}
 	kind := w.random.uniform()
 	if o.twoMASS = o.magnitude <= w.ksLimit; o.twoMASS {
 		o.quasar, o.hasZ = kind < ksQuasars, kind < 1-ksWithoutZ
@@ -196,7 +201,7 @@ func (w *gladeWriter) redshifts(o gladeObject, distance float64) {
 	} else if o.twoMASS || o.leda {
 		sigma = 0.015
 	}
-	z := measureRedshift(w.random, o.z, sigma)
+	z := o.measuredZ(sigma)
 	w.fixed(z+w.between(-solarRedshift, solarRedshift), 6)
 	w.precise(z, 16)
 	switch {

@@ -33,12 +33,10 @@ func TestGLADEHasTheSharesOfTheRealFile(t *testing.T) {
 	c := catalogOf(t, rows, 1)
 	w := gladeWriter{sky: c.sky, random: newRowRandom(), ksLimit: c.KsLimit()}
 	counts := map[string]float64{}
-	for i, g := range sparseRows(c, sample) {
+	for i, g := range firstRows(c, sample) {
 		w.text = w.text[:0]
-		w.add(rows - int64(i))
+		w.add(rows-int64(i), g)
 		counts["bytes"] += float64(len(w.text))
-		w.text = w.text[:0]
-		w.add(int64(i + 1))
 		line := strings.TrimSuffix(string(w.text), "\n")
 		fields := strings.Split(line, " ")
 		if len(fields) != 40 || i < 3000 && !gladeLine.MatchString(line) {

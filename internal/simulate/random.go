@@ -19,6 +19,7 @@ const (
 	forInjections
 	forRows
 	forGroups
+	forGLADE
 )
 
 // newRandom returns the generator of one piece of work, so that pieces can be

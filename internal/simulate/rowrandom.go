@@ -1,9 +1,6 @@
 package simulate
 
-import (
-	"math"
-	"math/rand/v2"
-)
+import "math/rand/v2"
 
 // A rowRandom is SplitMix64, a generator that is cheap enough to start afresh for every row.
 type rowRandom struct {
@@ -17,9 +14,9 @@ func newRowRandom() *rowRandom {
 	return r
 }
 
-func (r *rowRandom) start(seed uint64, use purpose, index uint64) {
-	r.state = scramble(scramble(scramble(seed)+uint64(use)) + index)
-}
+func streamOf(seed uint64, use purpose) uint64 { return scramble(scramble(seed) + uint64(use)) }
+
+func (r *rowRandom) start(stream, index uint64) { r.state = scramble(stream + index) }
 
 func (r *rowRandom) Uint64() uint64 {
 	r.state += 0x9e3779b97f4a7c15
@@ -34,17 +31,6 @@ func scramble(x uint64) uint64 {
 
 // uniform lies strictly between 0 and 1.
 func (r *rowRandom) uniform() float64 { return (float64(int64(r.Uint64()>>12)) + 0.5) / (1 << 52) }
-
-// unitVector is isotropic, by Marsaglia's method, which needs no sine.
-func (r *rowRandom) unitVector() (x, y, z float64) {
-	for {
-		a, b := 2*r.uniform()-1, 2*r.uniform()-1
-		if square := a*a + b*b; square < 1 {
-			scale := 2 * math.Sqrt(1-square)
-			return a * scale, b * scale, 1 - 2*square
-		}
-	}
-}
 
 // An inverse finds the quantiles of a distribution in a step or two, without a search.
 type inverse struct {
