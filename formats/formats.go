@@ -64,7 +64,8 @@ func Detect(path string) (Format, error) {
 	return Text, nil
 }
 
-// Open returns the table in a file. For an HDF5 file that holds several, use [hdf5.OpenTable].
+// Open returns the table in a file. In HDF5 that is the root group if several
+// columns stand there, or else the only table; for any other, use [hdf5.OpenTable].
 func Open(path string) (table.Table, error) {
 	format, err := Detect(path)
 	if err != nil {
@@ -76,17 +77,25 @@ func Open(path string) (table.Table, error) {
 	case FITS:
 		return fits.Open(path)
 	case HDF5:
-		names, err := hdf5.Tables(path)
-		if err != nil {
-			return nil, err
-		}
-		if len(names) != 1 {
-			return nil, fmt.Errorf("%s: holds %d tables (%s) where one is needed; save the one you mean to a file of its own",
-				path, len(names), strings.Join(names, ", "))
-		}
-		return hdf5.OpenTable(path, names[0])
+		return openHDF5(path)
 	}
 	return text.Open(path)
+}
+
+func openHDF5(path string) (table.Table, error) {
+	// The groups beside a catalogue's columns hold such things as indices, and need not be readable.
+	if root, err := hdf5.OpenTable(path, "/"); err == nil && len(root.Columns()) > 1 {
+		return root, nil
+	}
+	names, err := hdf5.Tables(path)
+	if err != nil {
+		return nil, err
+	}
+	if len(names) != 1 {
+		return nil, fmt.Errorf("%s: holds %d tables (%s) where one is needed; save the one you mean to a file of its own",
+			path, len(names), strings.Join(names, ", "))
+	}
+	return hdf5.OpenTable(path, names[0])
 }
 
 // Caution returns a line for the user if a table that reads well may still be

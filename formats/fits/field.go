@@ -1,6 +1,7 @@
 package fits
 
 import (
+	"bytes"
 	"cmp"
 	"encoding/binary"
 	"fmt"
@@ -34,6 +35,8 @@ type field struct {
 	repeat int64 // elements in a row
 	offset int64 // in the row
 	bytes  int64 // in the row
+	// shaped says that TDIM parts the characters into several strings.
+	shaped bool
 
 	// An element's value is zero + scale × the stored number, unless that number is null.
 	scale, zero float64
@@ -56,6 +59,7 @@ func readField(h *header, number int, offset int64) *field {
 	}
 	f.letter, f.repeat = rest[0], repeat
 	f.bytes = (h.product(repeat, elementTypes[f.letter].bits) + 7) / 8
+	f.shaped = f.letter == 'A' && strings.Contains(h.text("TDIM"+n), ",")
 	f.scale, f.zero = h.floatOr("TSCAL"+n, 1), h.floatOr("TZERO"+n, 0)
 	if f.integral() {
 		f.readNull(h, "TNULL"+n)
@@ -93,6 +97,39 @@ func (f *field) checkNumbers() error {
 		return fmt.Errorf("column %q holds %s (TFORM %q); choose a column of numbers", f.Name, what, f.form)
 	}
 	return nil
+}
+
+// checkCells returns why the column does not have one value of a kind in each row, if so.
+func (f *field) checkCells(kind table.Kind) error {
+	if kind == table.Label {
+		if f.letter != 'A' || f.shaped || f.repeat == 0 || f.repeat > bufferSize {
+			return fmt.Errorf("column %q does not hold one short string in each row (TFORM %q); choose a column that does", f.Name, f.form)
+		}
+		return nil
+	}
+	if err := f.checkNumbers(); err != nil {
+		return err
+	}
+	if f.repeat != 1 {
+		return fmt.Errorf("column %q holds a vector in each row (TFORM %q); choose a column of single numbers", f.Name, f.form)
+	}
+	return nil
+}
+
+// elements is how many values a row holds, a string being one.
+func (f *field) elements() int64 {
+	if f.letter == 'A' {
+		return 1
+	}
+	return f.repeat
+}
+
+// labels decodes a run of strings into the start of out. A zero byte ends a string early.
+func (f *field) labels(r run, column *table.Column, out []int64) {
+	for i := range r.count {
+		text, _, _ := bytes.Cut(r.data[i*r.stride:][:f.bytes], []byte{0})
+		out[i] = column.LabelOf(text)
+	}
 }
 
 // A run is some consecutive elements of one column, as they are stored.

@@ -8,6 +8,7 @@ import (
 	"maps"
 	"slices"
 	"strings"
+	"sync"
 
 	"github.com/sirenflow/sirenflow/formats/table"
 )
@@ -183,13 +184,37 @@ func (r *rowReader) read(rows int64, visit runVisitor) error {
 
 // readNarrow visits rows that fit in the buffer together.
 func (r *rowReader) readNarrow(rows int, visit runVisitor) error {
-	rowBytes := int(r.rowBytes)
-	data, err := r.stream.next(rows * rowBytes)
+	data, err := r.stream.next(rows * int(r.rowBytes))
 	if err != nil {
 		return err
 	}
+	return r.visitRows(data, visit)
+}
+
+// readAt visits narrow rows of a plain file from an offset, and may be called concurrently.
+func (r *rowReader) readAt(offset, rows int64, visit runVisitor) error {
+	buffer := rowBuffers.Get().(*[bufferSize]byte)
+	defer rowBuffers.Put(buffer)
+	for end := offset + rows*r.rowBytes; offset < end; {
+		data := buffer[:min(end-offset, bufferSize/r.rowBytes*r.rowBytes)]
+		if _, err := r.stream.file.ReadAt(data, offset); err != nil {
+			return describe(err)
+		}
+		if err := r.visitRows(data, visit); err != nil {
+			return err
+		}
+		offset += int64(len(data))
+	}
+	return nil
+}
+
+var rowBuffers = sync.Pool{New: func() any { return new([bufferSize]byte) }}
+
+func (r *rowReader) visitRows(data []byte, visit runVisitor) error {
+	rowBytes := int(r.rowBytes)
+	rows := len(data) / rowBytes
 	for _, f := range r.chosen {
-		if f.repeat == 1 {
+		if f.elements() == 1 {
 			if err := visit(f, run{data[f.offset:], rowBytes, rows}); err != nil {
 				return err
 			}
@@ -211,7 +236,7 @@ func (r *rowReader) readWide(visit runVisitor) error {
 		if err := r.stream.skipTo(start + f.offset); err != nil {
 			return err
 		}
-		size := int(f.bytes / f.repeat)
+		size := int(f.bytes / f.elements())
 		for left := f.bytes; left > 0; left -= bufferSize {
 			data, err := r.stream.next(int(min(left, bufferSize)))
 			if err != nil {

@@ -11,8 +11,6 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/apache/arrow-go/v18/arrow"
-
 	"github.com/sirenflow/sirenflow/formats/table"
 	"github.com/sirenflow/sirenflow/pipeline"
 )
@@ -20,17 +18,27 @@ import (
 // Open reads the headers of a file, and returns its first binary table.
 //
 // Columns with one logical, integer or floating-point value in a row can be
-// selected. TSCAL and TZERO are applied, and TNULL marks a missing value. Columns
-// of other types are listed, but cannot be selected.
+// selected, and columns with one string as a [table.Label]. TSCAL and TZERO are
+// applied, TNULL marks a missing value, and logical values are 0 and 1. Columns of
+// other types are listed, but cannot be selected. The table is a [table.Seekable].
 func Open(path string) (table.Table, error) {
 	l, _, err := readLayout(path)
 	if err != nil {
 		return nil, inFile(path, err)
 	}
-	return binaryTable{l}, nil
+	return binaryTable{l, []table.Span{table.After(0)}}, nil
 }
 
-type binaryTable struct{ *layout }
+type binaryTable struct {
+	*layout
+	spans []table.Span
+}
+
+func (t binaryTable) Rows() (rows int64, exact bool) { return t.rows, true }
+
+func (t binaryTable) Within(spans ...table.Span) table.Table {
+	return binaryTable{t.layout, slices.Clone(spans)}
+}
 
 func (t binaryTable) Path() string { return t.path }
 
@@ -50,6 +58,9 @@ type selection struct {
 func (s selection) Name() string { return s.path }
 
 func (s selection) Shape(context.Context) (pipeline.Shape, error) {
+	if _, err := table.Clip(s.spans, s.rows); err != nil {
+		return pipeline.Shape{}, inFile(s.path, err)
+	}
 	shape, _, err := s.resolve()
 	return shape, err
 }
@@ -65,80 +76,10 @@ func (s selection) resolve() (pipeline.Shape, []*field, error) {
 		if index < 0 {
 			continue
 		}
-		f := s.fields[index]
-		if err := f.checkNumbers(); err != nil {
+		fields[i] = s.fields[index]
+		if err := fields[i].checkCells(s.columns[i].Kind); err != nil {
 			return shape, nil, inFile(s.path, err)
 		}
-		if f.repeat != 1 {
-			return shape, nil, fmt.Errorf("%s: column %q holds a vector in each row (TFORM %q); choose a column of single numbers", s.path, f.Name, f.form)
-		}
-		fields[i] = f
 	}
 	return shape, fields, nil
-}
-
-func (s selection) Read(ctx context.Context, env *pipeline.Env) pipeline.Batches {
-	_, fields, err := s.resolve()
-	if err != nil {
-		return pipeline.Fail(err)
-	}
-	return func(yield func(arrow.RecordBatch, error) bool) {
-		if err := s.stream(ctx, env, fields, yield); err != nil {
-			yield(nil, inFile(s.path, err))
-		}
-	}
-}
-
-func (s selection) stream(ctx context.Context, env *pipeline.Env, fields []*field, yield func(arrow.RecordBatch, error) bool) error {
-	reader, err := s.openRows(ctx, slices.DeleteFunc(slices.Clone(fields), func(f *field) bool { return f == nil })...)
-	if err != nil {
-		return err
-	}
-	defer reader.stream.close()
-	for done := int64(0); done < s.rows; {
-		rows := min(int64(env.BatchRows), s.rows-done)
-		batch, err := s.batch(env, reader, fields, done, int(rows))
-		if err != nil {
-			return err
-		}
-		if !pipeline.Lend(batch, yield) {
-			return nil
-		}
-		done += rows
-		env.Progress(done, s.rows)
-	}
-	return reader.stream.finish(s.dataEnd)
-}
-
-// batch decodes the rows that follow those that are done.
-func (s selection) batch(env *pipeline.Env, reader *rowReader, fields []*field, done int64, rows int) (arrow.RecordBatch, error) {
-	builder := table.NewBuilder(env, rows)
-	defer builder.Release()
-	filled := make([]int, len(fields))
-	err := reader.read(int64(rows), func(f *field, r run) error {
-		for i, column := range s.columns {
-			if fields[i] != f {
-				continue
-			}
-			if column.Kind == table.Float {
-				f.floats(r, builder.Floats(i)[filled[i]:])
-			} else if good, err := f.ints(r, builder.Ints(i)[filled[i]:]); err != nil {
-				return fmt.Errorf("%s: %w", s.Place(done+int64(filled[i]+good)+1), err)
-			}
-			filled[i] += r.count
-		}
-		return nil
-	})
-	if err != nil {
-		return nil, err
-	}
-	for i, f := range fields {
-		if f == nil {
-			positions := builder.Ints(i)
-			for row := range rows {
-				positions[row] = done + int64(row) + 1
-			}
-		}
-	}
-	return builder.Batch(rows), nil
 }

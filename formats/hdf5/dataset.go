@@ -24,9 +24,17 @@ type storage struct {
 
 func (d *dataset) isRecords() bool { return len(d.shape) == 1 && d.class == compoundClass }
 
-func (d *dataset) isNumbers() bool { return len(d.shape) == 1 && d.unreadable == "" }
+func (d *dataset) isNumbers() bool { return len(d.shape) == 1 && d.unreadable == "" && !d.boolean }
 
 func (d *dataset) rows() uint64 { return d.shape[0] }
+
+// decodedBytes is the size of a chunk once its filters are undone, or 0 if it has none.
+func (d *dataset) decodedBytes() uint64 {
+	if len(d.storage.filters) == 0 {
+		return 0
+	}
+	return d.storage.chunkRows * d.size
+}
 
 func (f *file) readDataset(h header) (_ *dataset, err error) {
 	d := &dataset{}

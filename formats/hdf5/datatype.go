@@ -3,6 +3,7 @@ package hdf5
 import (
 	"fmt"
 	"math/bits"
+	"slices"
 )
 
 type typeClass uint8
@@ -22,6 +23,8 @@ const (
 	complexClass
 )
 
+const variableString = "a string of varying length"
+
 // A datatype says how the bytes of one element are to be understood.
 type datatype struct {
 	class typeClass
@@ -29,7 +32,9 @@ type datatype struct {
 	// unreadable names the type, unless it is a number that can be read.
 	unreadable        string
 	bigEndian, signed bool
-	members           []member
+	// boolean marks the enumeration that h5py writes for one, which is read as an integer.
+	boolean bool
+	members []member
 }
 
 // A member is a field of a compound type.
@@ -85,15 +90,10 @@ func readDatatype(c *cursor, depth int) *datatype {
 	case referenceClass:
 		t.unreadable = "a reference"
 	case enumClass:
-		t.unreadable = "an enumeration or a boolean"
-		base := readDatatype(c, depth+1)
-		for i := uint64(0); i < count && c.err == nil; i++ {
-			c.name(nameAlignment(version))
-		}
-		c.skip(count * base.size)
+		t.readEnum(c, readDatatype(c, depth+1), count, version)
 	case variableClass:
 		if t.unreadable = "a variable-length array"; flags&0x0f == 1 {
-			t.unreadable = "a string"
+			t.unreadable = variableString
 		}
 		readDatatype(c, depth+1)
 	case arrayClass:
@@ -122,6 +122,19 @@ func (t *datatype) readInteger(c *cursor, flags uint64) {
 	offset, precision := c.uint(2), c.uint(2)
 	if offset != 0 || precision != 8*t.size || t.size > 8 || bits.OnesCount64(t.size) != 1 {
 		t.unreadable = fmt.Sprintf("a %d-bit integer in %d bytes", precision, t.size)
+	}
+}
+
+func (t *datatype) readEnum(c *cursor, base *datatype, count, version uint64) {
+	var names []string
+	for i := uint64(0); i < count && c.err == nil; i++ {
+		names = append(names, c.name(nameAlignment(version)))
+	}
+	values := c.bytes(count * base.size)
+	if t.size == 1 && base.size == 1 && slices.Equal(names, []string{"FALSE", "TRUE"}) && string(values) == "\x00\x01" {
+		t.class, t.boolean = integerClass, true
+	} else {
+		t.unreadable = "an enumeration"
 	}
 }
 

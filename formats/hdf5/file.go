@@ -7,7 +7,7 @@ import (
 	"os"
 )
 
-// file is an open HDF5 file, for use by one goroutine. Its errors leave out the path.
+// file is an open HDF5 file. Only readInto is safe for concurrent use. Its errors leave out the path.
 type file struct {
 	superblock
 	handle *os.File

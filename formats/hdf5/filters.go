@@ -25,6 +25,11 @@ var otherFilters = map[uint64]string{
 	32000: "lzf", 32001: "blosc", 32004: "lz4", 32008: "bitshuffle", 32015: "zstd",
 }
 
+var (
+	errChecksum  = damaged("a chunk fails its fletcher32 checksum")
+	errLongChunk = damaged("a gzip chunk is longer than its rows")
+)
+
 type filter struct {
 	id uint64
 	// parameter is the first, if any: for shuffle, the bytes in an element.
@@ -76,6 +81,15 @@ func refuseFilter(id uint64) error {
 	return &unsupportedError{feature, `write the dataset again with h5py and compression="gzip", or none`}
 }
 
+// checkStoredSize must pass before room is made for the size bytes of a chunk.
+func checkStoredSize(e *extent, size uint64) error {
+	// Deflate makes data at most an eighth longer, and at most 1032 times shorter.
+	if e.size > size+size/4+1024 || size > 1032*e.size {
+		return damaged("a chunk of %d bytes is stored in %d", size, e.size)
+	}
+	return nil
+}
+
 // A chunkDecoder undoes filters, passing a chunk back and forth between two buffers.
 type chunkDecoder struct {
 	data, spare []byte
@@ -84,10 +98,6 @@ type chunkDecoder struct {
 
 // decode returns the size bytes of a chunk, which last until the next call.
 func (d *chunkDecoder) decode(f *file, e *extent, filters []filter, size uint64) ([]byte, error) {
-	// Deflate makes data at most an eighth longer, and at most 1032 times shorter.
-	if e.size > size+size/4+1024 || size > 1032*e.size {
-		return nil, damaged("a chunk of %d bytes is stored in %d", size, e.size)
-	}
 	d.data = resized(d.data, e.size)
 	err := f.readInto(d.data, e.address)
 	for i := len(filters) - 1; i >= 0 && err == nil; i-- {
@@ -130,7 +140,7 @@ func (d *chunkDecoder) inflate(limit uint64) (err error) {
 		length += n
 	}
 	if err == nil {
-		return damaged("a gzip chunk is longer than its rows")
+		return errLongChunk
 	}
 	if !errors.Is(err, io.EOF) {
 		return damaged("a gzip chunk does not decompress: %v", err)
@@ -141,26 +151,49 @@ func (d *chunkDecoder) inflate(limit uint64) (err error) {
 
 // unshuffle gathers each element from planes of first bytes, second bytes and so on.
 func (d *chunkDecoder) unshuffle(elementBytes uint64) error {
-	if elementBytes == 0 || elementBytes > maxRowBytes {
-		return damaged("the shuffle filter has elements of %d bytes", elementBytes)
+	if err := checkShuffle(elementBytes); err != nil {
+		return err
 	}
 	width := int(elementBytes)
 	count := len(d.data) / width
 	out := resized(d.spare, uint64(len(d.data)))
-	for plane := range min(width, len(d.data)) {
-		for i, b := range d.data[plane*count : (plane+1)*count] {
-			out[i*width+plane] = b
-		}
-	}
+	interleave(out, d.data, width, count)
 	copy(out[count*width:], d.data[count*width:])
 	d.data, d.spare = out, d.data
 	return nil
 }
 
+func checkShuffle(elementBytes uint64) error {
+	if elementBytes == 0 || elementBytes > maxRowBytes {
+		return damaged("the shuffle filter has elements of %d bytes", elementBytes)
+	}
+	return nil
+}
+
+// interleave makes count elements of width bytes from as many planes of count bytes.
+func interleave(out, planes []byte, width, count int) {
+	if count == 0 {
+		return
+	}
+	plane := 0
+	for ; plane+4 <= width; plane += 4 {
+		four := planes[plane*count:]
+		a, b, c, d := four[:count], four[count:][:count], four[2*count:][:count], four[3*count:][:count]
+		for i := range a {
+			binary.LittleEndian.PutUint32(out[i*width+plane:], uint32(a[i])|uint32(b[i])<<8|uint32(c[i])<<16|uint32(d[i])<<24)
+		}
+	}
+	for ; plane < width; plane++ {
+		for i, b := range planes[plane*count:][:count] {
+			out[i*width+plane] = b
+		}
+	}
+}
+
 func (d *chunkDecoder) verify() error {
 	end := len(d.data) - checksumBytes
-	if end < 0 || fletcher32(d.data[:end]) != binary.LittleEndian.Uint32(d.data[end:]) {
-		return damaged("a chunk fails its fletcher32 checksum")
+	if end < 0 || (fletcher32{}).add(d.data[:end]).sum() != binary.LittleEndian.Uint32(d.data[end:]) {
+		return errChecksum
 	}
 	d.data = d.data[:end]
 	return nil
@@ -168,7 +201,12 @@ func (d *chunkDecoder) verify() error {
 
 // fletcher32 sums big-endian 16-bit words in ones' complement, where a
 // multiple of 65535 is 0 only if every word is.
-func fletcher32(data []byte) uint32 {
+type fletcher32 struct{ low, high uint64 }
+
+func (f fletcher32) sum() uint32 { return uint32(f.high<<16 | f.low) }
+
+// add takes an even number of bytes, unless they are the last.
+func (f fletcher32) add(data []byte) fletcher32 {
 	const blockBytes = 1 << 16 // short enough that the sums cannot overflow
 	reduce := func(sum uint64) uint64 {
 		if sum == 0 {
@@ -176,7 +214,7 @@ func fletcher32(data []byte) uint32 {
 		}
 		return (sum-1)%0xffff + 1
 	}
-	var low, high uint64
+	low, high := f.low, f.high
 	for block := range slices.Chunk(data, blockBytes) {
 		for ; len(block) >= 2; block = block[2:] {
 			low += uint64(binary.BigEndian.Uint16(block))
@@ -188,5 +226,5 @@ func fletcher32(data []byte) uint32 {
 		}
 		low, high = reduce(low), reduce(high)
 	}
-	return uint32(high<<16 | low)
+	return fletcher32{low, high}
 }

@@ -6,15 +6,17 @@
 // The package reads what h5py writes by default: superblocks 0 and 1, version-1
 // object headers, hard and soft links, and compact, contiguous or chunked data
 // with the gzip, shuffle and fletcher32 filters. Columns hold integers of 1, 2,
-// 4 or 8 bytes or IEEE floats of 2, 4 or 8, in either byte order. Rows that were
-// never written read as the dataset's fill value. Attributes are passed over.
+// 4 or 8 bytes or IEEE floats of 2, 4 or 8, in either byte order; booleans, which
+// read as 0 and 1; or strings of a fixed length, which read as a [table.Label]. Rows that
+// were never written read as the dataset's fill value. Attributes are passed over.
 // Anything else is refused by name, and only when it is needed.
 //
 // # Limits
 //
 // A row takes at most 1 MiB, a path 4096 bytes and 16 soft links, and a dataset
-// may have 2^27 rows that were never written. A filtered chunk is decoded whole;
-// if it exceeds 1 MiB, twice its size must fit in the memory budget.
+// may have 2^27 rows that were never written. A compressed chunk of more than 8 MiB,
+// or one of more than 1 MiB that the memory budget cannot hold twice, is inflated into
+// the temporary folder, which needs room for one such chunk of each selected column.
 package hdf5
 
 import (
@@ -58,7 +60,7 @@ func Tables(path string) ([]string, error) {
 
 // OpenTable opens one of the [Tables] of a file; a leading slash makes no
 // difference. The datasets of a group may differ in length, as long as those
-// selected together do not.
+// selected together do not. The table is a [table.Seekable].
 func OpenTable(path, name string) (table.Table, error) {
 	f, err := openFile(path)
 	if err != nil {
@@ -68,7 +70,7 @@ func OpenTable(path, name string) (table.Table, error) {
 	if name = strings.Trim(name, "/"); name == "" {
 		name = rootName
 	}
-	t := &fileTable{path: path, name: name, stat: f.stat}
+	t := &fileTable{path: path, name: name, stat: f.stat, spans: []table.Span{table.After(0)}}
 	err = t.load(f)
 	switch {
 	case err == nil:

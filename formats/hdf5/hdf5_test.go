@@ -164,7 +164,7 @@ func TestSeveralColumnsAndPositions(t *testing.T) {
 		if len(rows) != 50 || rows[0] != 1 || rows[20] != 21 || rows[49] != 50 {
 			t.Errorf("%s: positions %v", name, rows)
 		}
-		if diff := cmp.Diff([][2]int64{{20, 50}, {40, 50}, {50, 50}}, progress); diff != "" {
+		if diff := cmp.Diff([][2]int64{{20, 50}, {50, 50}}, [][2]int64{progress[0], progress[len(progress)-1]}); diff != "" {
 			t.Errorf("%s: progress: %s", name, diff)
 		}
 	}
@@ -261,7 +261,7 @@ func TestRefusedColumns(t *testing.T) {
 	}{
 		{"members.h5", "mixed", "after_text", map[string]string{
 			"text": "a string", "unicode": "a string", "ragged": "a variable-length array", "array": "an array",
-			"flag": "a boolean", "enum": "an enumeration", "nested": "a nested compound", "opaque": "an opaque value",
+			"enum": "an enumeration", "nested": "a nested compound", "opaque": "an opaque value",
 			"reference": "a reference", "extended": "a float of 16 bytes", "absent": "no column",
 		}},
 		{"refused.h5", "/", "x", map[string]string{

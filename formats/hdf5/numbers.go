@@ -1,10 +1,14 @@
 package hdf5
 
 import (
+	"bytes"
+	"cmp"
 	"encoding/binary"
 	"fmt"
 	"math"
 	"math/bits"
+
+	"github.com/sirenflow/sirenflow/formats/table"
 )
 
 // bits returns the number at the start of data, with a signed integer's sign extended.
@@ -67,6 +71,12 @@ func (m member) floats(out []float64, s span) {
 		}
 		return
 	}
+	if m.class == floatClass && m.size == 4 && !m.bigEndian {
+		for i := range out {
+			out[i] = float64(math.Float32frombits(binary.LittleEndian.Uint32(data[i*s.stride:])))
+		}
+		return
+	}
 	for i := range out {
 		out[i] = m.float(data[i*s.stride:])
 	}
@@ -91,6 +101,27 @@ func (m member) ints(out []int64, s span) (int, error) {
 		out[i] = int64(value)
 	}
 	return 0, nil
+}
+
+// labels converts the string in each row of s. A zero byte ends a string early.
+func (m member) labels(out []int64, s span, column *table.Column) {
+	for i := range s.rows {
+		text, _, _ := bytes.Cut(s.data[i*s.stride:][m.offset:][:m.size], []byte{0})
+		out[i] = column.LabelOf(text)
+	}
+}
+
+// check returns why the member cannot be read as a kind, if so.
+func (m member) check(kind table.Kind) error {
+	switch {
+	case kind != table.Label && m.unreadable != "":
+		return &unsupportedError{m.unreadable, "choose a column of plain integers or floats"}
+	case kind == table.Label && m.unreadable == variableString:
+		return &unsupportedError{m.unreadable, `write it with a fixed length, as astype("S") gives in NumPy`}
+	case kind == table.Label && m.class != stringClass:
+		return fmt.Errorf("it holds %s, not text; choose a column of strings", cmp.Or(m.unreadable, "numbers"))
+	}
+	return nil
 }
 
 func notInt64(value any) error {

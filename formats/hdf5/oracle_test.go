@@ -2,7 +2,6 @@ package hdf5_test
 
 import (
 	"encoding/json"
-	"errors"
 	"path/filepath"
 	"runtime"
 	"testing"
@@ -98,13 +97,10 @@ with h5py.File(sys.argv[1], "w") as f:
 		_, err := pipeline.Run(t.Context(), options, open(t, path, name).Select(table.Column{Name: "x"}), pipeline.Discard())
 		return err
 	}
-	for _, name := range []string{"contiguous", "one_plain_chunk", "gzip"} {
+	for _, name := range []string{"contiguous", "one_plain_chunk", "gzip", "one_gzip_chunk"} {
 		var err error
 		if size := allocated(func() { err = run(name) }); err != nil || size > 4<<20 {
 			t.Errorf("%s: 20 MB of rows allocated %d bytes: %v", name, size, err)
 		}
-	}
-	if err := run("one_gzip_chunk"); !errors.Is(err, pipeline.ErrBudget) {
-		t.Errorf("a chunk beyond the budget: %v", err)
 	}
 }

@@ -1,6 +1,7 @@
 package hdf5
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -8,13 +9,11 @@ import (
 	"slices"
 
 	"github.com/apache/arrow-go/v18/arrow"
+	"golang.org/x/sync/errgroup"
 
 	"github.com/sirenflow/sirenflow/formats/table"
 	"github.com/sirenflow/sirenflow/pipeline"
 )
-
-// Chunks up to this size, the largest that h5py picks, count as a stage's working memory.
-const unreservedChunkBytes = 1 << 20
 
 type source struct {
 	table  *fileTable
@@ -47,28 +46,31 @@ func (s *source) stream(ctx context.Context, env *pipeline.Env, yield func(arrow
 		return fmt.Errorf("%s: %w", t.path, err)
 	}
 	defer f.close()
-	scans := planScans(selected)
-	for _, scan := range scans {
-		release, err := reserveChunk(env, scan.first.dataset)
-		if err != nil {
-			return t.columnError(scan.first.name, err)
-		}
-		defer release()
-		if scan.reader, err = f.newRowReader(scan.first.dataset); err != nil {
+	p := &pass{source: s, env: env, file: f, scans: planScans(selected)}
+	for _, scan := range p.scans {
+		if scan.extents, err = f.newExtentCursor(scan.first.dataset); err != nil {
 			return t.columnError(scan.first.name, err)
 		}
 	}
-	total := int64(selected.pace.dataset.rows())
-	for done := int64(0); done < total; {
-		rows := int(min(int64(env.BatchRows), total-done))
-		batch, err := s.readBatch(ctx, env, scans, done, rows)
+	narrowed := *env
+	var release func()
+	narrowed.Workers, release = budget(env, p.scans)
+	defer release()
+	p.idle = make(chan []rowReader, narrowed.Workers)
+	defer p.closeReaders()
+	var done, total int64
+	for _, span := range selected.spans {
+		total += span.Last - span.First + 1
+	}
+	parts := func(yield func(pipeline.Batches) bool) { p.parts(ctx, selected.spans, yield) }
+	for batch, err := range pipeline.Parallel(ctx, &narrowed, parts) {
 		if err != nil {
 			return err
 		}
-		if !pipeline.Lend(batch, yield) {
-			return nil
+		done += batch.NumRows()
+		if !yield(batch, nil) {
+			break
 		}
-		done += int64(rows)
 		env.Progress(done, total)
 	}
 	return nil
@@ -87,22 +89,13 @@ func (t *fileTable) reopen() (*file, error) {
 	return f, nil
 }
 
-func reserveChunk(env *pipeline.Env, d *dataset) (release func(), err error) {
-	size := d.storage.chunkRows * d.size
-	if len(d.storage.filters) == 0 || size <= unreservedChunkBytes {
-		return func() {}, nil
-	}
-	if release, err = env.Reserve(2 * int64(size)); err != nil {
-		return nil, fmt.Errorf("decoding chunks of %d bytes: %w", size, err)
-	}
-	return release, nil
-}
-
 // A scan reads one dataset, once, for all the output columns that come from it.
 type scan struct {
 	first   column
-	reader  *rowReader
 	outputs []output
+	extents *extentCursor
+	// spills says that its chunks are decoded on disk.
+	spills bool
 }
 
 type output struct {
@@ -125,33 +118,111 @@ func planScans(selected selection) []*scan {
 	return scans
 }
 
-// readBatch reads the rows that follow the first done.
-func (s *source) readBatch(ctx context.Context, env *pipeline.Env, scans []*scan, done int64, rows int) (arrow.RecordBatch, error) {
-	builder := table.NewBuilder(env, rows)
-	defer builder.Release()
-	rowError := func(row int, name string, err error) error {
-		return fmt.Errorf("%s: %s: column %q: %w", s.table.path, s.table.Place(done+int64(row)+1), name, err)
-	}
-	for _, scan := range scans {
-		for at := 0; at < rows; {
-			if ctx.Err() != nil {
-				return nil, context.Cause(ctx)
-			}
-			stored, err := scan.reader.next(rows - at)
-			if err != nil {
-				return nil, rowError(at, scan.first.name, err)
-			}
-			for _, out := range scan.outputs {
-				if s.wanted[out.index].Kind == table.Float {
-					out.floats(builder.Floats(out.index)[at:], stored)
-				} else if row, err := out.ints(builder.Ints(out.index)[at:], stored); err != nil {
-					return nil, rowError(at+row, out.name, err)
-				}
-			}
-			at += stored.rows
+// A pass is one reading of a source.
+type pass struct {
+	*source
+	env   *pipeline.Env
+	file  *file
+	scans []*scan
+	// idle has the readers that no part is using, one for each scan.
+	idle chan []rowReader
+}
+
+func (p *pass) closeReaders() {
+	for len(p.idle) > 0 {
+		for _, r := range <-p.idle {
+			r.close()
 		}
 	}
-	for index, w := range s.wanted {
+}
+
+// partRows is a multiple of the longest chunk, so that few chunks are decoded by two workers.
+func (p *pass) partRows() int64 {
+	rows, longest := uint64(p.env.BatchRows), uint64(0)
+	for _, scan := range p.scans {
+		if d := scan.first.dataset; 0 < d.decodedBytes() && d.decodedBytes() <= maxDecodedBytes {
+			longest = max(longest, d.storage.chunkRows)
+		}
+	}
+	if 8*longest > rows {
+		rows = roundUp(rows, longest)
+	}
+	return int64(rows)
+}
+
+// parts walks the indices of chunks, and leaves the reading and decoding to each part.
+func (p *pass) parts(ctx context.Context, spans []table.Span, yield func(pipeline.Batches) bool) {
+	size := p.partRows()
+	for _, span := range spans {
+		for next := span.First - 1; next < span.Last; {
+			start, end := next, next+min(size-next%size, span.Last-next)
+			extents := make([][]extent, len(p.scans))
+			for i, scan := range p.scans {
+				var err error
+				if extents[i], err = scan.extents.between(uint64(start), uint64(end)); err != nil {
+					yield(pipeline.Fail(p.table.columnError(scan.first.name, err)))
+					return
+				}
+			}
+			if next = end; !yield(p.part(ctx, extents, start, end)) {
+				return
+			}
+		}
+	}
+}
+
+// part reads the rows from start, counted from 0, up to end.
+func (p *pass) part(ctx context.Context, extents [][]extent, start, end int64) pipeline.Batches {
+	return func(yield func(arrow.RecordBatch, error) bool) {
+		var readers []rowReader
+		select {
+		case readers = <-p.idle:
+		default:
+			for _, scan := range p.scans {
+				readers = append(readers, newRowReader(p.env, p.file, scan))
+			}
+		}
+		defer func() { p.idle <- readers }()
+		for i := range readers {
+			readers[i].row, readers[i].extents = uint64(start), extents[i]
+		}
+		for done := start; done < end; done += int64(p.env.BatchRows) {
+			batch, err := p.batch(ctx, readers, done, int(min(int64(p.env.BatchRows), end-done)))
+			if err != nil {
+				yield(nil, err)
+				return
+			}
+			if !pipeline.Lend(batch, yield) {
+				return
+			}
+		}
+	}
+}
+
+// batch reads the rows that follow the first done.
+func (p *pass) batch(ctx context.Context, readers []rowReader, done int64, rows int) (arrow.RecordBatch, error) {
+	builder := table.NewBuilder(p.env, rows)
+	defer builder.Release()
+	// Huge chunks leave room for one part at a time, so their columns are inflated side by side.
+	var inflating errgroup.Group
+	inflating.SetLimit(p.env.Workers)
+	errs := make([]error, len(readers))
+	for i := range readers {
+		fill := func() error {
+			errs[i] = p.fill(ctx, builder, p.scans[i], &readers[i], rows)
+			return nil
+		}
+		if p.env.Workers > 1 && readers[i].mustSpill() {
+			inflating.Go(fill)
+		} else {
+			_ = fill()
+		}
+	}
+	_ = inflating.Wait() // the fault to report is that of the first column, not the quickest
+	if err := cmp.Or(errs...); err != nil {
+		return nil, err
+	}
+	for index, w := range p.wanted {
 		if w.Kind == table.Position {
 			positions := builder.Ints(index)
 			for row := range rows {
@@ -160,4 +231,35 @@ func (s *source) readBatch(ctx context.Context, env *pipeline.Env, scans []*scan
 		}
 	}
 	return builder.Batch(rows), nil
+}
+
+// fill converts the next rows of one scan.
+func (p *pass) fill(ctx context.Context, builder *table.Builder, scan *scan, reader *rowReader, rows int) error {
+	done := int64(reader.row)
+	rowError := func(row int, name string, err error) error {
+		return fmt.Errorf("%s: %s: column %q: %w", p.table.path, p.table.Place(done+int64(row)+1), name, err)
+	}
+	for at := 0; at < rows; {
+		stored, err := reader.next(ctx, rows-at)
+		if ctx.Err() != nil {
+			return context.Cause(ctx)
+		}
+		if err != nil {
+			return rowError(at, scan.first.name, err)
+		}
+		for _, out := range scan.outputs {
+			switch wanted := &p.wanted[out.index]; wanted.Kind {
+			case table.Float:
+				out.floats(builder.Floats(out.index)[at:], stored)
+			case table.Label:
+				out.labels(builder.Ints(out.index)[at:], stored, wanted)
+			default:
+				if row, err := out.ints(builder.Ints(out.index)[at:], stored); err != nil {
+					return rowError(at+row, out.name, err)
+				}
+			}
+		}
+		at += stored.rows
+	}
+	return nil
 }

@@ -18,6 +18,7 @@ type fileTable struct {
 	columns    []column
 	// others says why each remaining member of a group is no column.
 	others map[string]error
+	spans  []table.Span
 }
 
 // A column is a part of each row of a dataset: for a group's, the whole row.
@@ -107,12 +108,31 @@ func (t *fileTable) Select(columns ...table.Column) pipeline.Source {
 	return &source{t, slices.Clone(columns)}
 }
 
+// Rows goes by the length that most columns have, and is exact if all do.
+func (t *fileTable) Rows() (rows int64, exact bool) {
+	votes := map[int64]int{}
+	for _, c := range t.columns {
+		length := int64(c.dataset.rows())
+		if votes[length]++; votes[length] > votes[rows] || votes[length] == votes[rows] && length > rows {
+			rows = length
+		}
+	}
+	return rows, len(votes) == 1
+}
+
+func (t *fileTable) Within(spans ...table.Span) table.Table {
+	part := *t
+	part.spans = slices.Clone(spans)
+	return &part
+}
+
 // A selection is a request for columns that has been checked.
 type selection struct {
 	shape   pipeline.Shape
 	columns []*column // nil for a position
 	// pace is a column with the selection's number of rows, even if none is selected.
-	pace column
+	pace  column
+	spans []table.Span
 }
 
 func (t *fileTable) resolve(wanted []table.Column) (selection, error) {
@@ -133,8 +153,8 @@ func (t *fileTable) resolve(wanted []table.Column) (selection, error) {
 			continue
 		}
 		c := &t.columns[index]
-		if c.unreadable != "" {
-			return selection{}, t.columnError(c.name, &unsupportedError{c.unreadable, "choose a column of plain integers or floats"})
+		if err := c.check(wanted[i].Kind); err != nil {
+			return selection{}, t.columnError(c.name, err)
 		}
 		s.columns[i], measured = c, append(measured, *c)
 	}
@@ -151,6 +171,9 @@ func (t *fileTable) resolve(wanted []table.Column) (selection, error) {
 			return selection{}, t.columnError(c.name, fmt.Errorf("it has %d rows, but %q has %d; choose columns of one length",
 				c.dataset.rows(), s.pace.name, s.pace.dataset.rows()))
 		}
+	}
+	if s.spans, err = table.Clip(t.spans, int64(s.pace.dataset.rows())); err != nil {
+		return selection{}, fmt.Errorf("%s: %w", t.path, err)
 	}
 	return s, nil
 }
