@@ -1,7 +1,12 @@
 package inference
 
 import (
+	"cmp"
+	"fmt"
+	"maps"
 	"path/filepath"
+	"slices"
+	"strconv"
 
 	"github.com/sirenflow/sirenflow/astro/healpix"
 	"github.com/sirenflow/sirenflow/catalog"
@@ -10,9 +15,9 @@ import (
 )
 
 type catalogSettings struct {
-	files   []string
-	columns catalog.Columns
-	survey  *catalog.Survey
+	files  []string // or folders
+	layout catalog.Layout
+	survey *catalog.Survey
 
 	// The threshold is a file, a magnitude, or else the median at an order.
 	thresholdFile string
@@ -21,26 +26,10 @@ type catalogSettings struct {
 }
 
 func (a *Analysis) readCatalog(t *document.Table) {
-	c := &catalogSettings{files: a.readPattern(t, "path")}
 	t.Require("path", "band")
-	name := "K"
-	t.String("band", &name)
-	band, err := catalog.BandNamed(name)
-	t.Check("band", err)
-
-	schechter, s := t.Table("schechter"), &band.Schechter
-	schechter.Number("alpha", &s.Alpha)
-	schechter.Number("m_star", &s.MStar)
-	schechter.Number("m_bright", &s.MBright)
-	schechter.Number("m_faint", &s.MFaint)
-	schechter.Number("phi_star", &s.PhiStar)
-
-	columns := t.Table("columns")
-	columns.String(catalog.RA, &c.columns.RA)
-	columns.String(catalog.Dec, &c.columns.Dec)
-	columns.String(catalog.Z, &c.columns.Z)
-	columns.String(catalog.SigmaZ, &c.columns.SigmaZ)
-	columns.String(catalog.Magnitude, &c.columns.Magnitude)
+	c := &catalogSettings{files: a.readCatalogPaths(t)}
+	readLayout(t, &c.layout)
+	band := a.readBand(t, cmp.Or(c.layout.Band, "K"))
 
 	switch threshold := t.Value("threshold").(type) {
 	case nil:
@@ -73,4 +62,110 @@ func (a *Analysis) readCatalog(t *document.Table) {
 	c.survey, err = catalog.NewSurvey(band, zRange[0], zRange[1], cosmologyOf(a.model.fixed()))
 	t.Check("", err)
 	a.catalog = c
+}
+
+func (a *Analysis) readCatalogPaths(t *document.Table) (files []string) {
+	var patterns []string
+	if t.Strings("path", &patterns); len(patterns) == 0 && t.Value("path") != nil {
+		t.Failf("path", "the list is empty; name a file, a pattern or a folder")
+	}
+	for _, pattern := range patterns {
+		matches, err := paths.Expand(filepath.Dir(a.path), pattern)
+		t.Check("path", err)
+		files = append(files, matches...)
+	}
+	return files
+}
+
+// OverrideLayout changes a layout by overrides such as catalog.columns.ra=RAJ2000.
+// It takes the keys of [catalog] that say how a file is read, and refuses any other.
+func OverrideLayout(layout catalog.Layout, overrides ...string) (catalog.Layout, error) {
+	file, err := document.FromOverrides(overrides)
+	if err != nil {
+		return layout, err
+	}
+	layout.Magnitudes, layout.Missing, layout.Where = maps.Clone(layout.Magnitudes), slices.Clone(layout.Missing), slices.Clone(layout.Where)
+	readLayout(file.Root().Table("catalog"), &layout)
+	return layout, file.Err()
+}
+
+// readLayout checks the layout after each key, so that a fault is laid to the key that brought it.
+func readLayout(t *document.Table, l *catalog.Layout) {
+	columns := t.Table("columns")
+	columns.String(catalog.RA, &l.Columns.RA)
+	columns.String(catalog.Dec, &l.Columns.Dec)
+	columns.String(catalog.Z, &l.Columns.Z)
+	columns.String(catalog.SigmaZ, &l.Columns.SigmaZ)
+	columns.String(catalog.Magnitude, &l.Columns.Magnitude)
+
+	for _, setting := range []struct {
+		key    string
+		target *string
+	}{
+		{"band", &l.Band}, {"preset", &l.Preset}, {"coordinates", &l.Coordinates},
+		{"angles", &l.Angles}, {"redshift_unit", &l.RedshiftUnit}, {"frame", &l.Frame},
+	} {
+		t.String(setting.key, setting.target)
+		t.Check(setting.key, l.Check())
+	}
+
+	switch size := t.Value("redshift_error").(type) {
+	case int64:
+		l.RedshiftError = strconv.FormatInt(size, 10)
+	case float64:
+		l.RedshiftError = fmt.Sprint(size)
+	default:
+		t.String("redshift_error", &l.RedshiftError)
+	}
+	t.Check("redshift_error", l.Check())
+
+	magnitudes := t.Table("magnitudes")
+	for _, band := range magnitudes.Keys() {
+		if l.Magnitudes == nil {
+			l.Magnitudes = map[string]string{}
+		}
+		var column string
+		magnitudes.String(band, &column)
+		l.Magnitudes[band] = column
+	}
+	t.Check("magnitudes", l.Check())
+
+	t.Numbers("missing", &l.Missing)
+	t.Strings("where", &l.Where)
+	t.Check("where", l.Check())
+}
+
+// readBand starts from a built-in band if there is one of that name. What no
+// source gives is asked for, or warned of.
+func (a *Analysis) readBand(t *document.Table, name string) catalog.Band {
+	band, unknown := catalog.BandNamed(name)
+	band.Name = name
+	schechter, s := t.Table("schechter"), &band.Schechter
+	schechter.Number("alpha", &s.Alpha)
+	schechter.Number("m_star", &s.MStar)
+	schechter.Number("m_bright", &s.MBright)
+	schechter.Number("m_faint", &s.MFaint)
+	schechter.Number("phi_star", &s.PhiStar)
+	const defining = 5 // the keys above
+	if unknown != nil && len(schechter.Keys()) < defining {
+		t.Failf("band", "%w (to define a band, give alpha, m_star, m_bright, m_faint and phi_star under [catalog.schechter])", unknown)
+	}
+	if s.PhiStar == 0 && schechter.Value("phi_star") == nil {
+		t.Failf("band", "the source of band %s gives no phi_star; set catalog.schechter.phi_star, in h^3 per Mpc^3", name)
+	}
+
+	correction, k := t.Table("k_correction"), catalog.KCorrection{}
+	correction.Number("log", &k.Log)
+	correction.Numbers("polynomial", &k.Polynomial)
+	correction.Numbers("denominator", &k.Denominator)
+	if k.Denominator != nil && (k.Polynomial == nil || k.Denominator[0] == 0) {
+		correction.Failf("denominator", "needs a polynomial to divide, and a constant term that is not zero; list the coefficients from z^0 up")
+	}
+	if correction.Present() {
+		band.KCorrection = k
+	} else if band.KCorrection.Log == 0 && band.KCorrection.Polynomial == nil {
+		a.warnings = append(a.warnings, fmt.Sprintf(
+			"%s: band %s has no K-correction, so none is made; set catalog.k_correction, to {} if none is wanted", t.Place("band"), name))
+	}
+	return band
 }

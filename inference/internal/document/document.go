@@ -56,6 +56,15 @@ func Read(path string, overrides []string, array string) (*Document, error) {
 		return nil, fmt.Errorf("%s: not valid TOML: %s", path, reason)
 	}
 	d.lines = keyLines(content)
+	return d.override(overrides, array)
+}
+
+// FromOverrides returns a document that has no file, and only the overrides of [Read].
+func FromOverrides(overrides []string) (*Document, error) {
+	return (&Document{values: map[string]any{}}).override(overrides, "")
+}
+
+func (d *Document) override(overrides []string, array string) (*Document, error) {
 	for _, override := range overrides {
 		if err := d.set(override, array); err != nil {
 			return nil, fmt.Errorf("--set %s: %w", override, err)
@@ -160,6 +169,9 @@ func (d *Document) Err() error {
 
 // place says where a key, or else the nearest table around it, was given.
 func (d *Document) place(key string) string {
+	if d.path == "" {
+		return "--set"
+	}
 	within := func(set string) bool { return key == set || strings.HasPrefix(key, set+".") }
 	around := func(set string) bool { return strings.HasPrefix(set, key+".") }
 	changed := slices.ContainsFunc(d.overridden, around)

@@ -125,6 +125,37 @@ func (t *Table) String(key string, target *string) {
 	}
 }
 
+// list returns the items of an array, or a single value as the only item.
+func (t *Table) list(key string) []any {
+	value := t.Value(key)
+	if items, ok := value.([]any); ok || value == nil {
+		return items
+	}
+	return []any{value}
+}
+
+// Strings appends some text that is not empty, or a list of such.
+func (t *Table) Strings(key string, target *[]string) {
+	for _, item := range t.list(key) {
+		if text, _ := item.(string); text != "" {
+			*target = append(*target, text)
+		} else {
+			t.mismatch(key, "some text in quotes, or a list of such")
+		}
+	}
+}
+
+// Numbers appends a finite number, or a list of them.
+func (t *Table) Numbers(key string, target *[]float64) {
+	for _, item := range t.list(key) {
+		if x, ok := number(item); ok && !math.IsInf(x, 0) {
+			*target = append(*target, x)
+		} else {
+			t.mismatch(key, "a list of finite numbers")
+		}
+	}
+}
+
 // Choice reads one of the given words.
 func (t *Table) Choice(key string, target *string, words ...string) {
 	if t.String(key, target); t.values[key] != nil && !slices.Contains(words, *target) {
