@@ -17,12 +17,6 @@ func releaseAll[T interface{ Release() }](items []T) {
 	}
 }
 
-func newBuffer(alloc memory.Allocator, bytes int) *memory.Buffer {
-	buffer := memory.NewResizableBuffer(alloc)
-	buffer.Resize(bytes)
-	return buffer
-}
-
 // batchBytes is the memory that a batch pins: for a slice, that of its parent.
 func batchBytes(batch arrow.RecordBatch) int64 {
 	var total uint64
@@ -81,7 +75,7 @@ func gather(alloc memory.Allocator, chunks []arrow.Array, refs []rowRef) (arrow.
 	}
 	dataType := chunks[0].DataType()
 	size := rowBytes(dataType)
-	buffer := newBuffer(alloc, size*len(refs))
+	buffer := rawBuffer(alloc, size*len(refs))
 	defer buffer.Release()
 	if size == 8 {
 		words := make([][]uint64, len(dense))

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"sync"
 
 	"github.com/apache/arrow-go/v18/arrow"
 	"github.com/apache/arrow-go/v18/arrow/array"
@@ -12,12 +13,15 @@ import (
 // A Batch is a kernel's view of some rows. Neither it nor its slices outlive the call.
 type Batch struct {
 	rows    int
-	outRows int
 	inputs  [][]byte
 	outputs [][]byte
-	dropped []bool // by output row; nil until one is dropped
+	dropped []uint8 // 1 or 0 for each place in the outputs
 	counts  []int64
+	parents []int32 // the input row behind each output row, where they differ
+	kept    []int32
 }
+
+var idleBatches = sync.Pool{New: func() any { return new(Batch) }}
 
 // Len is the number of input rows.
 func (b *Batch) Len() int { return b.rows }
@@ -29,30 +33,52 @@ func (c Input[T]) Of(b *Batch) []T { return slices.Clip(arrow.GetData[T](b.input
 func (c Output[T]) Of(b *Batch) []T { return slices.Clip(arrow.GetData[T](b.outputs[c.slot])) }
 
 // Drop removes an output row and counts it. The first reason given for a row stands.
-func (b *Batch) Drop(row int, why Reason) {
-	if b.dropped == nil || !b.dropped[row] {
-		b.Omit(row)
-		b.counts[why.slot]++
+func (b *Batch) Drop(row int, why Reason) { b.DropIf(true, row, why) }
+
+// DropIf is [Batch.Drop] if the condition holds. It does not branch, and so is
+// faster than an if statement where the outcome is hard to foresee.
+func (b *Batch) DropIf(condition bool, row int, why Reason) {
+	var drop uint8
+	if condition {
+		drop = 1
 	}
+	before := b.dropped[row]
+	b.dropped[row] = before | drop
+	b.counts[why.slot] += int64(drop &^ before)
 }
 
 // Omit removes an output row without counting it. It is for the places of a
 // [Binder.FanOut] that a row does not need, which never held data.
-func (b *Batch) Omit(row int) {
-	if b.dropped == nil {
-		b.dropped = make([]bool, b.outRows)
+func (b *Batch) Omit(row int) { b.dropped[row] = 1 }
+
+// Emit, under [Binder.FanOutUpTo], makes the next n output rows those of an input row.
+func (b *Batch) Emit(row, n int) {
+	start := len(b.parents)
+	b.parents = slices.Grow(b.parents, n)[:start+n]
+	parents := b.parents[start:]
+	for i := range parents {
+		parents[i] = int32(row)
 	}
-	b.dropped[row] = true
 }
 
-func (b *Binder) view(record arrow.RecordBatch) (*Batch, error) {
-	rows := int(record.NumRows())
-	batch := &Batch{
-		rows: rows, outRows: rows * b.fanOut,
-		inputs: make([][]byte, len(b.inputs)), counts: make([]int64, len(b.reasons)),
-	}
+// Withhold counts n rows as dropped that the kernel did not trouble to [Batch.Emit].
+func (b *Batch) Withhold(n int, why Reason) { b.counts[why.slot] += int64(n) }
+
+// zeros reuses the memory of s for n zeros.
+func zeros[T any](s []T, n int) []T {
+	s = slices.Grow(s[:0], n)[:n]
+	clear(s)
+	return s
+}
+
+// view returns a batch for the caller to recycle.
+func (b *Binder) view(columns []arrow.Array, rows int) (*Batch, error) {
+	batch := idleBatches.Get().(*Batch)
+	batch.rows, batch.parents = rows, batch.parents[:0]
+	batch.inputs, batch.outputs = zeros(batch.inputs, len(b.inputs)), zeros(batch.outputs, len(b.outputs))
+	batch.dropped, batch.counts = zeros(batch.dropped, rows*b.fanOut), zeros(batch.counts, len(b.reasons))
 	for slot, position := range b.inputs {
-		column := record.Column(position)
+		column := columns[position]
 		if floats, ok := column.(*array.Float64); ok && floats.NullN() > 0 {
 			values := slices.Clone(floats.Float64Values())
 			for i := range values {
@@ -62,8 +88,14 @@ func (b *Binder) view(record arrow.RecordBatch) (*Batch, error) {
 			}
 			batch.inputs[slot] = arrow.GetBytes(values)
 		} else if batch.inputs[slot] = denseBytes(column); batch.inputs[slot] == nil && rows > 0 {
-			return nil, fmt.Errorf("column %q has nulls; drop or fill them first", record.ColumnName(position))
+			return nil, fmt.Errorf("column %q has nulls; drop or fill them first", b.in.Schema.Field(position).Name)
 		}
 	}
 	return batch, nil
+}
+
+func (b *Batch) recycle() {
+	clear(b.inputs)
+	clear(b.outputs)
+	idleBatches.Put(b)
 }

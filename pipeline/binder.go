@@ -16,6 +16,7 @@ type Binder struct {
 	removed []string
 	reasons []string
 	fanOut  int
+	emits   bool // the kernel says how many rows each input row becomes
 	err     error
 }
 
@@ -91,7 +92,15 @@ func (b *Binder) FanOut(n int) {
 		b.Failf("each row would become %d rows, want 1 to 2^24", n)
 		n = 1
 	}
-	b.fanOut = n
+	b.fanOut, b.emits = n, false
+}
+
+// FanOutUpTo is a [Binder.FanOut] in which each input row becomes from 0 to n
+// rows, and unused places cost next to nothing. The kernel fills its columns
+// from the start without gaps, and calls [Batch.Emit] for the input rows in order.
+func (b *Binder) FanOutUpTo(n int) {
+	b.FanOut(n)
+	b.emits = true
 }
 
 // Reason declares a cause for dropping rows. It should read well after a count,

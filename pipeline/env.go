@@ -35,7 +35,8 @@ type Options struct {
 	BatchRows int
 	// TempDir is where spills go; by default, the system's folder for temporary files.
 	TempDir string
-	// Allocator backs every batch; by default, Go's heap.
+	// Allocator backs every batch; by default, Go's heap, with up to 32 MiB of
+	// released buffers kept for reuse.
 	Allocator memory.Allocator
 	// Progress, if set, hears how far a stage has come, in a unit of the stage's
 	// choice. A total of 0 is unknown. Calls never overlap.
@@ -53,7 +54,7 @@ func (o Options) resolve() (Options, error) {
 	o.Workers = min(cmp.Or(o.Workers, runtime.GOMAXPROCS(0)), max(1, int(o.Memory/memoryPerWorker)))
 	o.BatchRows = cmp.Or(o.BatchRows, defaultBatchRows)
 	if o.Allocator == nil {
-		o.Allocator = memory.NewGoAllocator()
+		o.Allocator = sharedRecycler
 	}
 	return o, nil
 }
@@ -160,22 +161,22 @@ type countingAllocator struct {
 	stage, total *gauge
 }
 
-func (a countingAllocator) count(bytes int) {
+func (a *countingAllocator) count(bytes int) {
 	a.stage.add(int64(bytes))
 	a.total.add(int64(bytes))
 }
 
-func (a countingAllocator) Allocate(size int) []byte {
+func (a *countingAllocator) Allocate(size int) []byte {
 	a.count(size)
 	return a.Allocator.Allocate(size)
 }
 
-func (a countingAllocator) Reallocate(size int, b []byte) []byte {
+func (a *countingAllocator) Reallocate(size int, b []byte) []byte {
 	a.count(size - len(b))
 	return a.Allocator.Reallocate(size, b)
 }
 
-func (a countingAllocator) Free(b []byte) {
+func (a *countingAllocator) Free(b []byte) {
 	a.count(-len(b))
 	a.Allocator.Free(b)
 }

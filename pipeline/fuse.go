@@ -2,9 +2,11 @@ package pipeline
 
 import (
 	"context"
+	"slices"
 	"time"
 
 	"github.com/apache/arrow-go/v18/arrow"
+	"github.com/apache/arrow-go/v18/arrow/array"
 )
 
 // fusedMap is one Map of a chain, during one run.
@@ -13,31 +15,53 @@ type fusedMap struct {
 	name string
 	env  *Env
 	flow *flow
+
+	// step is the most rows that it may be given: after one fan-out, a single
+	// input row can already be too much for the next.
+	step int
+	// wanted marks the output columns that a later Map reads, or that leave the chain.
+	wanted []bool
 }
 
 // runFused cuts the input into slices whose output stays bounded, and sends
 // each through the whole chain on one worker.
 func runFused(ctx context.Context, chain []fusedMap, in Batches) Batches {
-	env := chain[len(chain)-1].env
-	steps := make([]int64, len(chain))
-	for i := range chain {
-		steps[i] = int64(sliceRows(chain[i:i+1], env.BatchRows))
+	last := &chain[len(chain)-1]
+	wanted := slices.Repeat([]bool{true}, len(last.origins))
+	for i := len(chain) - 1; i >= 0; i-- {
+		chain[i].step, chain[i].wanted = sliceRows(chain[i:i+1], last.env.BatchRows), wanted
+		wanted = chain[i].needs(wanted)
 	}
-	step := int64(sliceRows(chain, env.BatchRows))
-	return Parallel(ctx, env, func(yield func(Batches) bool) {
+	step := sliceRows(chain, last.env.BatchRows)
+	return Parallel(ctx, last.env, func(yield func(Batches) bool) {
 		for record, err := range in {
 			if err != nil {
 				yield(Fail(err))
 				return
 			}
-			for start := int64(0); start < record.NumRows(); start += step {
-				slice := record.NewSlice(start, min(start+step, record.NumRows()))
-				if !yield(func(yield func(arrow.RecordBatch, error) bool) { applyChain(chain, steps, slice, yield) }) {
+			whole := frame{record.Columns(), int(record.NumRows())}
+			for start := 0; start < whole.rows; start += step {
+				slice := whole.slice(start, min(start+step, whole.rows))
+				if !yield(func(yield func(arrow.RecordBatch, error) bool) { applyChain(chain, slice, yield) }) {
 					return
 				}
 			}
 		}
 	})
+}
+
+// needs marks the input columns that the Map reads, or passes on to a wanted output.
+func (m *boundMap) needs(wanted []bool) []bool {
+	needed := make([]bool, m.in.Schema.NumFields())
+	for _, position := range m.inputs {
+		needed[position] = true
+	}
+	for i, from := range m.origins {
+		if wanted[i] && !from.written {
+			needed[from.index] = true
+		}
+	}
+	return needed
 }
 
 // sliceRows is how many input rows give about one batch at the chain's widest point.
@@ -50,32 +74,30 @@ func sliceRows(chain []fusedMap, batchRows int) int {
 	return max(1, rows)
 }
 
-// applyChain takes ownership of record, and reports whether more is wanted.
-// steps holds the most rows that each Map may be given: after one fan-out, a
-// single input row can already be too much for the next.
-func applyChain(chain []fusedMap, steps []int64, record arrow.RecordBatch, yield func(arrow.RecordBatch, error) bool) bool {
-	defer func() { record.Release() }()
+// applyChain takes ownership of f, and reports whether more is wanted.
+func applyChain(chain []fusedMap, f frame, yield func(arrow.RecordBatch, error) bool) bool {
+	defer func() { f.release() }()
 	for i, m := range chain {
-		if rows := record.NumRows(); rows > steps[i] {
-			for start := int64(0); start < rows; start += steps[i] {
-				if !applyChain(chain[i:], steps[i:], record.NewSlice(start, min(start+steps[i], rows)), yield) {
+		if f.rows > m.step {
+			for start := 0; start < f.rows; start += m.step {
+				if !applyChain(chain[i:], f.slice(start, min(start+m.step, f.rows)), yield) {
 					return false
 				}
 			}
 			return true
 		}
 		start := time.Now()
-		next, err := m.apply(m.env, record)
+		next, err := m.apply(m.env, f, m.wanted)
 		m.flow.kernel.since(start)
 		if err != nil {
 			yield(nil, blame(m.name, err))
 			return false
 		}
-		record.Release()
-		if record = next; record.NumRows() == 0 {
+		f.release()
+		if f = next; f.rows == 0 {
 			return true
 		}
-		m.flow.count(record.NumRows())
+		m.flow.count(int64(f.rows))
 	}
-	return yield(record, nil)
+	return Lend(array.NewRecordBatch(chain[len(chain)-1].out.Schema, f.columns, int64(f.rows)), yield)
 }

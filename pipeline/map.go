@@ -6,8 +6,6 @@ import (
 	"slices"
 
 	"github.com/apache/arrow-go/v18/arrow"
-	"github.com/apache/arrow-go/v18/arrow/array"
-	"github.com/apache/arrow-go/v18/arrow/memory"
 )
 
 // A Kernel does the work of a [Map] or a [Consume] on one batch.
@@ -59,7 +57,7 @@ func (m mapOperator) Apply(ctx context.Context, env *Env, in Batches) Batches {
 	if err != nil {
 		return Fail(err)
 	}
-	return runFused(ctx, []fusedMap{{bound, env.metrics.name, env, new(flow)}}, in)
+	return runFused(ctx, []fusedMap{{boundMap: bound, name: env.metrics.name, env: env, flow: new(flow)}}, in)
 }
 
 // boundMap is a Map that has met its input.
@@ -109,84 +107,4 @@ func bindMap(bind func(*Binder) Kernel, in Shape) (*boundMap, error) {
 // call runs the kernel, turning a panic into an error that the engine can attribute.
 func (m *boundMap) call(batch *Batch) error {
 	return protect(func() error { return m.kernel(batch) })
-}
-
-// apply returns the output for one batch, owned by the caller.
-func (m *boundMap) apply(env *Env, record arrow.RecordBatch) (arrow.RecordBatch, error) {
-	batch, err := m.view(record)
-	if err != nil {
-		return nil, err
-	}
-	buffers := make([]*memory.Buffer, len(m.outputs))
-	batch.outputs = make([][]byte, len(m.outputs))
-	for slot, field := range m.outputs {
-		buffers[slot] = newBuffer(env.Alloc, batch.outRows*rowBytes(field.Type))
-		batch.outputs[slot] = buffers[slot].Bytes()
-		clear(batch.outputs[slot]) // an allocator may recycle memory
-	}
-	defer releaseAll(buffers)
-	if err := m.call(batch); err != nil {
-		return nil, err
-	}
-	for slot, rows := range batch.counts {
-		env.Dropped(m.reasons[slot], rows)
-	}
-
-	rows := batch.outRows
-	var parents []rowRef
-	if batch.dropped != nil || m.fanOut > 1 {
-		parents = survivors(batch, m.fanOut)
-		rows = len(parents)
-	}
-	columns := make([]arrow.Array, 0, len(m.origins))
-	defer func() { releaseAll(columns) }()
-	for _, from := range m.origins {
-		var column arrow.Array
-		switch {
-		case from.written:
-			column = keptRows(env.Alloc, m.outputs[from.index].Type, buffers[from.index], batch.dropped, rows)
-		case parents == nil:
-			column = record.Column(from.index)
-			column.Retain()
-		default:
-			if column, err = gather(env.Alloc, []arrow.Array{record.Column(from.index)}, parents); err != nil {
-				return nil, err
-			}
-		}
-		columns = append(columns, column)
-	}
-	return array.NewRecordBatch(m.out.Schema, columns, int64(rows)), nil
-}
-
-// survivors lists the input row behind each output row that was not dropped.
-func survivors(batch *Batch, fanOut int) []rowRef {
-	parents := make([]rowRef, 0, batch.outRows)
-	for row := range batch.rows {
-		for out := row * fanOut; out < (row+1)*fanOut; out++ {
-			if batch.dropped == nil || !batch.dropped[out] {
-				parents = append(parents, rowRef{row: int32(row)})
-			}
-		}
-	}
-	return parents
-}
-
-// keptRows closes the gaps that dropped rows leave, a run of kept rows at a
-// time. A few survivors move out, so as not to pin the whole buffer.
-func keptRows(alloc memory.Allocator, t arrow.DataType, buffer *memory.Buffer, dropped []bool, rows int) arrow.Array {
-	values, size := buffer.Bytes(), rowBytes(t)
-	if 2*rows < len(dropped) {
-		buffer = newBuffer(alloc, rows*size)
-		defer buffer.Release()
-	}
-	kept := buffer.Bytes()
-	for start := 0; start < len(dropped); start++ {
-		end := start
-		for end < len(dropped) && !dropped[end] {
-			end++
-		}
-		kept = kept[copy(kept, values[start*size:end*size]):]
-		start = end
-	}
-	return denseArray(t, buffer, rows)
 }

@@ -11,7 +11,8 @@
 // # Ownership
 //
 // A yielded batch is immutable and borrowed for one turn of the loop: whoever
-// made it releases it afterwards. Call Retain to keep one.
+// made it releases it afterwards. Call Retain to keep one: its memory is reused
+// once it is released, so a slice of its values does not keep them.
 package pipeline
 
 import (

@@ -31,7 +31,7 @@ func (p *Plan) Run(ctx context.Context, options Options) (Report, error) {
 		m := &metrics{name: s.name}
 		x.envs[i] = &Env{
 			In: s.in, Out: s.out, Workers: options.Workers, BatchRows: options.BatchRows,
-			Alloc: countingAllocator{options.Allocator, &m.allocated, &r.allocated},
+			Alloc: &countingAllocator{options.Allocator, &m.allocated, &r.allocated},
 			run:   r, metrics: m, queueBytes: inFlight / int64(len(x.segments)-1),
 		}
 	}
@@ -186,7 +186,7 @@ func (x *execution) open(ctx context.Context, index int) Batches {
 	var chain []fusedMap
 	for i := seg.first; i <= seg.last; i++ {
 		s := x.plan.stages[i]
-		chain = append(chain, fusedMap{s.mapper, s.name, x.envs[i], &x.flows[i]})
+		chain = append(chain, fusedMap{boundMap: s.mapper, name: s.name, env: x.envs[i], flow: &x.flows[i]})
 	}
 	return runFused(ctx, chain, in)
 }

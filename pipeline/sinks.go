@@ -20,7 +20,7 @@ func (c consumer) Name() string { return c.name }
 
 func (c consumer) Check(in Shape) error {
 	m, err := bindMap(c.bind, in)
-	if err == nil && (len(m.outputs) > 0 || len(m.reasons) > 0 || m.fanOut > 1) {
+	if err == nil && (len(m.outputs) > 0 || len(m.reasons) > 0 || m.fanOut > 1 || m.emits) {
 		return errors.New("a sink only reads; write columns and drop rows in a Map before it")
 	}
 	return err
@@ -35,13 +35,14 @@ func (c consumer) Write(_ context.Context, env *Env, in Batches) error {
 		if err != nil {
 			return err
 		}
-		batch, err := m.view(record)
+		batch, err := m.view(record.Columns(), int(record.NumRows()))
 		if err != nil {
 			return err
 		}
 		if err := m.call(batch); err != nil {
 			return err
 		}
+		batch.recycle()
 	}
 	return nil
 }

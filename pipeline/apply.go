@@ -1,0 +1,190 @@
+package pipeline
+
+import (
+	"bytes"
+	"encoding/binary"
+	"errors"
+	"slices"
+
+	"github.com/apache/arrow-go/v18/arrow"
+	"github.com/apache/arrow-go/v18/arrow/array"
+	"github.com/apache/arrow-go/v18/arrow/memory"
+)
+
+// A frame is a batch between fused Maps. Columns that no later Map needs are nil.
+type frame struct {
+	columns []arrow.Array
+	rows    int
+}
+
+// slice returns a frame that the caller owns.
+func (f frame) slice(start, end int) frame {
+	part := frame{slices.Clone(f.columns), end - start}
+	for i, column := range f.columns {
+		switch {
+		case column == nil:
+		case part.rows == f.rows:
+			column.Retain()
+		default:
+			part.columns[i] = array.NewSlice(column, int64(start), int64(end))
+		}
+	}
+	return part
+}
+
+func (f frame) release() {
+	for _, column := range f.columns {
+		if column != nil {
+			column.Release()
+		}
+	}
+}
+
+// apply returns the wanted columns of the output for one frame, owned by the caller.
+func (m *boundMap) apply(env *Env, in frame, wanted []bool) (frame, error) {
+	batch, err := m.view(in.columns, in.rows)
+	if err != nil {
+		return frame{}, err
+	}
+	defer batch.recycle()
+	places := in.rows * m.fanOut
+	buffers := make([]*memory.Buffer, len(m.outputs))
+	for slot, field := range m.outputs {
+		buffers[slot] = rawBuffer(env.Alloc, places*rowBytes(field.Type))
+		batch.outputs[slot] = buffers[slot].Bytes()
+		clear(batch.outputs[slot])
+	}
+	defer releaseAll(buffers)
+	if err := m.call(batch); err != nil {
+		return frame{}, err
+	}
+	for slot, rows := range batch.counts {
+		env.Dropped(m.reasons[slot], rows)
+	}
+	kept, parents, rows, err := m.survivors(batch)
+	if rows == 0 {
+		return frame{}, err
+	}
+	out := frame{make([]arrow.Array, len(m.origins)), rows}
+	for i, from := range m.origins {
+		switch {
+		case !wanted[i]:
+		case from.written:
+			out.columns[i] = keptRows(env.Alloc, m.outputs[from.index].Type, buffers[from.index], kept, rows)
+		case parents == nil:
+			out.columns[i] = in.columns[from.index]
+			out.columns[i].Retain()
+		default:
+			if out.columns[i], err = take(env.Alloc, in.columns[from.index], parents); err != nil {
+				out.release()
+				return frame{}, err
+			}
+		}
+	}
+	return out, nil
+}
+
+// survivors lists, for each output row, its place in the kernel's outputs and
+// its input row. A list that would be 0, 1, 2, ... may be nil.
+func (m *boundMap) survivors(batch *Batch) (kept, parents []int32, rows int, err error) {
+	dropped := batch.dropped
+	switch {
+	case len(batch.parents) > 0 && !m.emits:
+		return nil, nil, 0, errors.New("the kernel calls Emit, but its Map does not declare FanOutUpTo")
+	case len(batch.parents) > len(dropped):
+		return nil, nil, 0, errors.New("the kernel emits more rows than its Map declares with FanOutUpTo")
+	case m.emits:
+		dropped, parents = dropped[:len(batch.parents)], batch.parents
+	case m.fanOut > 1:
+		for row := range batch.rows {
+			batch.Emit(row, m.fanOut)
+		}
+		parents = batch.parents
+	}
+	if rows = bytes.Count(dropped, []byte{0}); rows == len(dropped) || rows == 0 {
+		return nil, parents, rows, nil
+	}
+	batch.kept = slices.Grow(batch.kept[:0], rows+1)
+	kept = listZeros(dropped, batch.kept[:rows+1])
+	if parents == nil {
+		return kept, kept, rows, nil
+	}
+	pick(parents, parents, kept)
+	return kept, parents[:rows], rows, nil
+}
+
+// listZeros finds the zeros among flags that are 0 or 1. The list needs one place to spare.
+func listZeros(flags []uint8, list []int32) []int32 {
+	const allOnes = 0x0101010101010101
+	n, i := 0, 0
+	for ; i+8 <= len(flags); i += 8 {
+		word := binary.LittleEndian.Uint64(flags[i:]) ^ allOnes
+		if word == 0 {
+			continue
+		}
+		// Each place is written down, and kept only if it counts: a branch would be mispredicted.
+		for place := i; place < i+8; place++ {
+			list[n] = int32(place)
+			n += int(word & 1)
+			word >>= 8
+		}
+	}
+	for ; i < len(flags); i++ {
+		list[n] = int32(i)
+		n += int(flags[i] ^ 1)
+	}
+	return list[:n]
+}
+
+// keptRows closes the gaps that dropped rows leave. A few survivors move out,
+// so as not to pin the whole buffer.
+func keptRows(alloc memory.Allocator, t arrow.DataType, buffer *memory.Buffer, kept []int32, rows int) arrow.Array {
+	values, size := buffer.Bytes(), rowBytes(t)
+	if 2*rows*size < len(values) {
+		buffer = rawBuffer(alloc, rows*size)
+		defer buffer.Release()
+		if kept == nil {
+			copy(buffer.Bytes(), values)
+		}
+	}
+	pickRows(buffer.Bytes(), values, size, kept)
+	return denseArray(t, buffer, rows)
+}
+
+// take builds an array from the given rows of another.
+func take(alloc memory.Allocator, column arrow.Array, rows []int32) (arrow.Array, error) {
+	values := denseBytes(column)
+	if values == nil {
+		refs := make([]rowRef, len(rows))
+		for i, row := range rows {
+			refs[i].row = row
+		}
+		return gatherSlices(alloc, []arrow.Array{column}, refs)
+	}
+	size := rowBytes(column.DataType())
+	buffer := rawBuffer(alloc, size*len(rows))
+	defer buffer.Release()
+	pickRows(buffer.Bytes(), values, size, rows)
+	return denseArray(column.DataType(), buffer, len(rows)), nil
+}
+
+// pickRows is pick for rows of a size in bytes.
+func pickRows(to, from []byte, size int, rows []int32) {
+	if size == 8 {
+		pick(arrow.GetData[uint64](to), arrow.GetData[uint64](from), rows)
+		return
+	}
+	for i, row := range rows {
+		copy(to[i*size:(i+1)*size], from[int(row)*size:])
+	}
+}
+
+// pick may work in place if the rows rise.
+//
+//go:noinline
+func pick[T any](to, from []T, rows []int32) {
+	to = to[:len(rows)]
+	for i, row := range rows {
+		to[i] = from[row]
+	}
+}
