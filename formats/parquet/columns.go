@@ -6,211 +6,205 @@ import (
 	"io"
 	"math"
 	"slices"
+	"sort"
 	"sync"
 
-	"github.com/apache/arrow-go/v18/arrow/memory"
-	arrowparquet "github.com/apache/arrow-go/v18/parquet"
-	"github.com/apache/arrow-go/v18/parquet/file"
-	"github.com/apache/arrow-go/v18/parquet/schema"
+	"github.com/parquet-go/parquet-go/format"
+
+	"github.com/sirenflow/sirenflow/formats/table"
 )
 
-var errTooFewValues = errors.New("the pages hold fewer values than there are rows")
+// A rowRange is the rows from start up to end, counted from 0.
+type rowRange struct{ start, end int64 }
 
-// decoderBuffers is the scratch space that Arrow's column readers ask for.
-var decoderBuffers = sync.Pool{New: func() any { return memory.NewResizableBuffer(memory.DefaultAllocator) }}
-
-// A columnReader reads one column of one row group, a batch at a time.
+// A columnReader reads rising ranges of rows of one column.
 type columnReader struct {
-	path   string
-	column column
-	reader file.ColumnChunkReader
-	row    int64 // the number of the next row in the file
+	footer *footer
+	file   io.ReaderAt
+	index  int // of the column
+	err    error
 
-	unsigned bool
-	scale    int // of a decimal
+	row               int64 // the next to be decoded
+	pageEnd, groupEnd int64
+	pages             pageReader
+	values            valueDecoder
+	unstarted         *cursor // the values of the page, which may be empty if all its rows are null
+	encoding          format.Encoding
 
-	levels   []int16 // for an optional column, 1 for each row of the batch that has a value
-	float32s []float32
-	float64s []float64
-	int32s   []int32
-	int64s   []int64
+	levels       runDecoder
+	storedLevels cursor
+	levelBytes   []byte
+	present      [stepValues]int32
+	discarded    []int64
 }
 
-func newColumnReader(path string, from io.ReaderAt, c column, chunk columnChunk, group rowGroup) *columnReader {
-	pages := newPageReader(from, chunk, group.rows)
-	r := &columnReader{
-		path: path, column: c, row: group.before + 1,
-		//nolint:staticcheck // Deprecated, but the only way to decode pages whose checksums we have verified.
-		reader: file.NewColumnReader(c.leaf, pages, memory.DefaultAllocator, &decoderBuffers),
-	}
-	switch logical := c.leaf.LogicalType().(type) {
-	case schema.IntLogicalType:
-		r.unsigned = !logical.IsSigned()
-	case schema.DecimalLogicalType:
-		r.scale = int(logical.Scale())
-	}
+// Readers are pooled for the sake of their buffers.
+var columnReaders = sync.Pool{New: func() any { return new(columnReader) }}
+
+func newColumnReader(f *footer, file io.ReaderAt, index int, selected *table.Column) *columnReader {
+	r, c := columnReaders.Get().(*columnReader), &f.columns[index]
+	r.footer, r.file, r.index, r.err, r.row, r.pageEnd, r.groupEnd = f, file, index, nil, 0, 0, 0
+	r.values.column, r.values.selected = c, selected
+	r.values.asFloats = selected.Kind == table.Float || selected.Kind == table.Int && !c.isInteger()
 	return r
 }
 
-func (r *columnReader) close() { _ = r.reader.Close() } // closing the pages cannot fail
-
-// floats fills out, with NaN for a null.
-func (r *columnReader) floats(out []float64) error {
-	var present int
-	if err := guard(func() (err error) { present, err = r.decodeFloats(out); return err }); err != nil {
-		return r.damaged(err, len(out))
+// close also verifies the row group in hand, and returns the reader's first error.
+func (r *columnReader) close() error {
+	defer columnReaders.Put(r)
+	if r.err == nil {
+		r.err = r.explain(guard(r.leaveGroup), rowRange{r.row, r.groupEnd})
 	}
-	// The values lie packed at the front; from the back, none is overwritten before it has moved.
+	return r.err
+}
+
+// read fills out with the rows from start on, which lie in one row group.
+func (r *columnReader) read(out []int64, start int64) error {
+	if r.err == nil {
+		r.err = r.explain(guard(func() { r.decode(out, start) }), rowRange{start, start + int64(len(out))})
+	}
+	return r.err
+}
+
+func (r *columnReader) decode(out []int64, start int64) {
+	if start >= r.groupEnd {
+		r.leaveGroup()
+		groups := r.footer.groups
+		group := groups[sort.Search(len(groups), func(i int) bool { return groups[i].before > start })-1]
+		r.row, r.pageEnd, r.groupEnd, r.values.hasDictionary = group.before, group.before, group.before+group.rows, false
+		r.pages.start(r.file, group.chunks[r.index])
+	}
+	for len(out) > 0 {
+		for start >= r.pageEnd {
+			r.nextPage(start)
+		}
+		for r.row < start {
+			r.step(resize(&r.discarded, int(min(start-r.row, stepValues))))
+		}
+		part := out[:min(int64(len(out)), r.pageEnd-start, stepValues)]
+		r.place(part, r.step(part), start)
+		out, start = out[len(part):], r.row
+	}
+}
+
+// leaveGroup counts the rows of the pages that are left. No checksum covers a
+// header, and a wrong count in one would shift all the rows after it.
+func (r *columnReader) leaveGroup() {
+	for r.pageEnd < r.groupEnd {
+		r.nextPage(r.groupEnd)
+	}
+}
+
+// nextPage passes over the next page, unless it is needed for the wanted row.
+func (r *columnReader) nextPage(wanted int64) {
+	h := r.pages.next()
+	if h.kind == format.DataPage || h.kind == format.DataPageV2 {
+		r.row, r.pageEnd = r.pageEnd, r.pageEnd+h.values
+		require(r.pageEnd <= r.groupEnd, "the pages hold more values than there are rows")
+	}
+	switch {
+	case h.kind == format.DictionaryPage:
+		_, entries := r.pages.open(h)
+		r.values.readDictionary(h, entries)
+	case wanted >= r.pageEnd:
+		r.pages.skip(h)
+	default:
+		r.openPage(h)
+	}
+}
+
+func (r *columnReader) openPage(h pageHeader) {
+	levels, rest := r.pages.open(h)
+	r.unstarted, r.encoding = rest, h.encoding
+	if !r.values.column.optional {
+		return
+	}
+	if h.kind == format.DataPage {
+		if h.levelsEncoding != format.RLE {
+			panic(refusal("marks its missing values in an obsolete way; write the file again with a current library"))
+		}
+		if levels = rest.take(rest.length()); rest.from != nil {
+			levels = append(resize(&r.levelBytes, len(levels))[:0], levels...) // the stream's buffer moves on
+		}
+	}
+	r.storedLevels = inMemory(levels)
+	r.levels.start(&r.storedLevels, 1)
+}
+
+// step decodes len(out) rows of the page. It packs the values that are present at the front, and counts them.
+func (r *columnReader) step(out []int64) (present int) {
+	if present = len(out); r.values.column.optional {
+		present = r.levels.readLevels(r.present[:len(out)])
+	}
+	if r.row += int64(len(out)); present == 0 {
+		return 0
+	}
+	if r.unstarted != nil {
+		r.values.start(r.encoding, r.unstarted)
+		r.unstarted = nil
+	}
+	r.values.read(out[:present])
+	return present
+}
+
+// place moves the values of a step to their rows, and makes them of the selected kind.
+func (r *columnReader) place(out []int64, present int, start int64) {
+	levels, missing := r.present[:len(out)], int64(table.NoLabel)
+	if r.values.asFloats {
+		missing = int64(math.Float64bits(math.NaN()))
+	} else if r.values.selected.Kind == table.Int && present < len(out) {
+		panic(notWhole{start + int64(slices.Index(levels, 0)), "a missing value"})
+	}
+	// From the back, no value is overwritten before it has moved.
 	for row := len(out) - 1; row >= present; row-- {
-		if r.levels[row] == 0 {
-			out[row] = math.NaN()
-		} else {
-			present--
-			out[row] = out[present]
-		}
+		level := int64(levels[row])
+		present -= int(level)
+		out[row] = out[present]&-level | missing&(level-1)
 	}
-	r.row += int64(len(out))
-	return nil
+	if r.values.selected.Kind == table.Int {
+		r.toIntegers(out, start)
+	}
 }
 
-// ints fills out, or names the first row that has no whole number.
-func (r *columnReader) ints(out []int64) error {
-	if !r.isInteger() || r.scale != 0 {
-		return r.intsFromFloats(out)
-	}
-	var present int
-	if err := guard(func() (err error) { present, err = r.decodeIntegers(out); return err }); err != nil {
-		return r.damaged(err, len(out))
-	}
-	if present < len(out) {
-		return r.notWhole(r.row+int64(slices.Index(r.levels, 0)), "a missing value")
-	}
-	if r.unsigned {
+func (r *columnReader) toIntegers(out []int64, start int64) {
+	if r.values.asFloats {
+		// This serves the columns that pandas has turned into floats.
+		for i, value := range asFloats(out) {
+			if math.IsNaN(value) {
+				panic(notWhole{start + int64(i), "a missing value"})
+			}
+			if value != math.Trunc(value) || math.Abs(value) >= 1<<53 {
+				panic(notWhole{start + int64(i), value})
+			}
+			out[i] = int64(value)
+		}
+	} else if r.values.column.unsigned {
 		if i := slices.IndexFunc(out, func(value int64) bool { return value < 0 }); i >= 0 {
-			return r.notWhole(r.row+int64(i), uint64(out[i]))
+			panic(notWhole{start + int64(i), uint64(out[i])})
 		}
 	}
-	r.row += int64(len(out))
-	return nil
 }
 
-// intsFromFloats serves the columns that pandas has turned into floats.
-func (r *columnReader) intsFromFloats(out []int64) error {
-	first, values := r.row, resize(&r.float64s, len(out))
-	if err := r.floats(values); err != nil {
-		return err
-	}
-	for i, value := range values {
-		if math.IsNaN(value) {
-			return r.notWhole(first+int64(i), "a missing value")
-		}
-		if value != math.Trunc(value) || math.Abs(value) >= 1<<53 {
-			return r.notWhole(first+int64(i), value)
-		}
-		out[i] = int64(value)
-	}
-	return nil
+// notWhole is a row, counted from 0, that has no value for a [table.Int].
+type notWhole struct {
+	row   int64
+	value any
 }
 
-func (r *columnReader) isInteger() bool {
-	return r.reader.Type() == arrowparquet.Types.Int32 || r.reader.Type() == arrowparquet.Types.Int64
-}
+func (e notWhole) Error() string { return fmt.Sprint(e.value) }
 
-// decodeFloats reads len(out) rows, and packs the values that are present at the front of out.
-func (r *columnReader) decodeFloats(out []float64) (present int, err error) {
-	switch reader := r.reader.(type) {
-	case *file.Float64ColumnChunkReader:
-		return decode(r, reader.ReadBatchInPage, out, nil)
-	case *file.Float32ColumnChunkReader:
-		return decode(r, reader.ReadBatchInPage, resize(&r.float32s, len(out)), func(at int, values []float32) {
-			for i, value := range values {
-				out[at+i] = float64(value)
-			}
-		})
-	case *file.FixedLenByteArrayColumnChunkReader:
-		_, isHalf := r.column.leaf.LogicalType().(schema.Float16LogicalType)
-		return decode(r, reader.ReadBatchInPage, make([]arrowparquet.FixedLenByteArray, len(out)), func(at int, values []arrowparquet.FixedLenByteArray) {
-			for i, value := range values {
-				if isHalf {
-					out[at+i] = fromHalf(value)
-				} else {
-					out[at+i] = fromWideDecimal(value, r.scale)
-				}
-			}
-		})
+func (r *columnReader) explain(err error, rows rowRange) error {
+	if err == nil {
+		return nil
 	}
-	integers := resize(&r.int64s, len(out))
-	present, err = r.decodeIntegers(integers)
-	for i, value := range integers[:present] {
-		switch {
-		case r.unsigned:
-			out[i] = float64(uint64(value))
-		case r.scale != 0:
-			out[i] = fromDecimal(value, r.scale)
-		default:
-			out[i] = float64(value)
-		}
+	path, name := r.footer.path, r.values.column.Name
+	if bad, ok := errors.AsType[notWhole](err); ok {
+		return fmt.Errorf("%s: row %d: column %q has %v, but needs a whole number that fits in 64 bits; correct or remove the row",
+			path, bad.row+1, name, bad.value)
 	}
-	return present, err
-}
-
-func (r *columnReader) decodeIntegers(out []int64) (present int, err error) {
-	if reader, ok := r.reader.(*file.Int64ColumnChunkReader); ok {
-		return decode(r, reader.ReadBatchInPage, out, nil)
-	}
-	reader := r.reader.(*file.Int32ColumnChunkReader)
-	return decode(r, reader.ReadBatchInPage, resize(&r.int32s, len(out)), func(at int, values []int32) {
-		for i, value := range values {
-			if out[at+i] = int64(value); r.unsigned {
-				out[at+i] = int64(uint32(value))
-			}
-		}
-	})
-}
-
-// decode reads len(values) rows and returns how many have a value. Those of each
-// page go to convert, if it is set, while the page that they may point into is still there.
-func decode[T any](r *columnReader, readPage func(int64, []T, []int16, []int16) (int64, int, error), values []T, convert func(at int, values []T)) (present int, err error) {
-	optional := r.column.leaf.MaxDefinitionLevel() > 0
-	if optional {
-		resize(&r.levels, len(values))
-	}
-	for row := 0; row < len(values); {
-		var levels []int16
-		if optional {
-			levels = r.levels[row:]
-		}
-		rows, found, err := readPage(int64(len(values)-row), values[present:], levels, nil)
-		if err != nil {
-			return 0, err
-		}
-		if rows == 0 || optional && found != countPresent(levels[:rows]) {
-			return 0, errTooFewValues
-		}
-		if convert != nil {
-			convert(present, values[present:present+found])
-		}
-		row, present = row+int(rows), present+found
-	}
-	return present, nil
-}
-
-func countPresent(levels []int16) (count int) {
-	for _, level := range levels {
-		count += int(level)
-	}
-	return count
-}
-
-func (r *columnReader) damaged(err error, rows int) error {
 	if _, ok := errors.AsType[refusal](err); ok {
-		return fmt.Errorf("%s: column %q %w", r.path, r.column.Name, err)
+		return fmt.Errorf("%s: column %q %w", path, name, err)
 	}
 	return fmt.Errorf("%s: column %q is damaged within rows %d to %d (%w); copy, download or make the file again",
-		r.path, r.column.Name, r.row, r.row+int64(rows)-1, err)
-}
-
-func (r *columnReader) notWhole(row int64, value any) error {
-	return fmt.Errorf("%s: row %d: column %q has %v, but needs a whole number that fits in 64 bits; correct or remove the row",
-		r.path, row, r.column.Name, value)
+		path, name, rows.start+1, rows.end, err)
 }

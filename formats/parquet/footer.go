@@ -3,20 +3,18 @@ package parquet
 import (
 	"bytes"
 	"cmp"
+	"crypto/sha256"
 	"encoding/binary"
+	"encoding/hex"
 	"encoding/json"
 	"errors"
 	"fmt"
+	"hash/crc32"
+	"io"
 	"io/fs"
 	"os"
 	"strings"
 
-	arrowparquet "github.com/apache/arrow-go/v18/parquet"
-	"github.com/apache/arrow-go/v18/parquet/compress"
-	"github.com/apache/arrow-go/v18/parquet/metadata"
-	"github.com/apache/arrow-go/v18/parquet/schema"
-
-	"github.com/sirenflow/sirenflow/formats/table"
 	"github.com/sirenflow/sirenflow/internal/parquetfile"
 	"github.com/sirenflow/sirenflow/internal/paths"
 )
@@ -32,28 +30,10 @@ type footer struct {
 	path     string
 	info     fs.FileInfo
 	metadata map[string]string
+	digest   string // "" unless the file is as we wrote it
 	columns  []column
 	groups   []rowGroup
 	rows     int64
-}
-
-type column struct {
-	table.Info
-	leaf   *schema.Column // nil if nested
-	holds  string         // what it holds instead of numbers, or ""
-	sorted bool
-}
-
-type rowGroup struct {
-	before, rows int64
-	chunks       []columnChunk // by column
-}
-
-// A columnChunk is the pages of one column in one row group.
-type columnChunk struct {
-	start, end int64
-	codec      compress.Compression
-	err        error // why it cannot be read, which matters only if it is selected
 }
 
 func readFooter(path string) (*footer, error) {
@@ -61,12 +41,17 @@ func readFooter(path string) (*footer, error) {
 	if err != nil {
 		return nil, err
 	}
-	f := &footer{path: path, info: info}
-	encoded, err := f.readEncoded()
+	f := &footer{path: path, info: info, metadata: map[string]string{}}
+	file, err := f.reopen()
 	if err != nil {
 		return nil, err
 	}
-	if err := guard(func() error { return f.decode(encoded) }); err != nil {
+	defer file.Close()
+	encoded, err := f.locate(file)
+	if err != nil {
+		return nil, err
+	}
+	if err := guard(func() { f.decode(encoded) }); err != nil {
 		return nil, fmt.Errorf("%s: the Parquet footer is damaged (%w); copy or download the file again", path, err)
 	}
 	return f, nil
@@ -85,12 +70,8 @@ func (f *footer) reopen() (*os.File, error) {
 	return file, nil
 }
 
-func (f *footer) readEncoded() ([]byte, error) {
-	file, err := f.reopen()
-	if err != nil {
-		return nil, err
-	}
-	defer file.Close()
+// locate returns the bytes of the footer.
+func (f *footer) locate(file *os.File) (*io.SectionReader, error) {
 	size := f.info.Size()
 	start, trailer := make([]byte, min(size, int64(len(magic)))), make([]byte, min(size, trailerBytes))
 	_, startErr := file.ReadAt(start, 0)
@@ -108,104 +89,92 @@ func (f *footer) readEncoded() ([]byte, error) {
 	case room < 0 || !bytes.HasSuffix(trailer, []byte(magic)) || int64(binary.LittleEndian.Uint32(trailer)) > room:
 		return nil, fmt.Errorf("%s: the Parquet footer is missing, so the file is cut off or unfinished; copy or download it again", f.path)
 	}
-	encoded := make([]byte, binary.LittleEndian.Uint32(trailer))
-	if _, err := file.ReadAt(encoded, size-trailerBytes-int64(len(encoded))); err != nil {
-		return nil, fileError(f.path, err)
-	}
-	return encoded, nil
+	length := int64(binary.LittleEndian.Uint32(trailer))
+	return io.NewSectionReader(file, size-trailerBytes-length, length), nil
 }
 
-func (f *footer) decode(encoded []byte) error {
-	meta, err := metadata.NewFileMetaData(encoded, nil)
-	if err != nil {
-		return err
-	}
-	f.metadata = map[string]string{}
-	for _, pair := range meta.KeyValueMetadata() {
-		f.metadata[pair.Key] = pair.GetValue()
-	}
-	units, err := arrowUnits(f.metadata[parquetfile.ArrowSchemaKey])
-	if err != nil {
-		return fmt.Errorf("its Arrow schema: %w", err)
-	}
-	// Other programs copy the metadata along when they reorder or convert the rows.
-	ours := strings.HasPrefix(meta.GetCreatedBy(), parquetfile.Application+" ")
-	if text, ok := f.metadata[parquetfile.UnitsKey]; ok && ours {
-		if err := json.Unmarshal([]byte(text), &units); err != nil {
-			return err
+// decode reads the footer once, as a stream.
+func (f *footer) decode(encoded *io.SectionReader) {
+	digest, crc := sha256.New(), crc32.NewIEEE()
+	from := streamed(io.TeeReader(encoded, io.MultiWriter(digest, crc)), encoded.Size())
+	var leaves []int
+	var createdBy string
+	var fromLastPair []byte
+	rows := int64(-1)
+	for id, field := range (value{from, kindStruct}).fields() {
+		switch id {
+		case 2:
+			require(f.groups == nil, "its schema is out of place")
+			f.columns, leaves = readSchema(field)
+		case 3:
+			rows = field.int()
+		case 4:
+			f.readGroups(field, leaves)
+		case 5:
+			fromLastPair = f.readMetadata(field)
+		case 6:
+			createdBy = string(field.bytes())
+		case 7:
+			f.readOrders(field, leaves)
+		default:
+			field.skip()
 		}
 	}
-	sortedBy, isSorted := f.metadata[parquetfile.SortedByKey]
+	if f.rows != rows {
+		panic(fmt.Errorf("it counts %d rows, but its row groups %d", rows, f.rows))
+	}
 
+	// Other programs copy the metadata along when they reorder or convert the rows,
+	// and some keep the writer's name when they append to a file.
+	ours := strings.HasPrefix(createdBy, parquetfile.Application+" ")
+	if seal, sealed := parquetfile.ParseSeal(f.metadata[parquetfile.DigestKey]); ours && sealed {
+		if _, start, _ := encoded.Outer(); seal.Bytes == start {
+			require(crc32.Update(seal.FooterCRC, crc32.IEEETable, fromLastPair) == crc.Sum32(), "it fails its checksum")
+			f.digest = hex.EncodeToString(digest.Sum(nil))
+		}
+		ours = f.digest != ""
+	}
 	delete(f.metadata, parquetfile.DigestKey)
+	f.describeColumns(ours)
+}
 
-	root := meta.Schema.Root()
-	leaves := map[schema.Node]int{}
-	for i := range meta.Schema.NumColumns() {
-		leaves[meta.Schema.Column(i).SchemaNode()] = i
-	}
-	for i := range root.NumFields() {
-		name := root.Field(i).Name()
-		c := column{Info: table.Info{Name: name, Unit: units[name]}, holds: "nested values", sorted: ours && isSorted && name == sortedBy}
-		if leaf, ok := leaves[root.Field(i)]; ok && meta.Schema.Column(leaf).MaxRepetitionLevel() == 0 {
-			c.leaf = meta.Schema.Column(leaf)
-			c.holds = otherThanNumbers(c.leaf)
+// readMetadata returns the footer from the last pair on, which a seal's checksum leaves out.
+func (f *footer) readMetadata(list value) (fromLastPair []byte) {
+	length, pair := list.list()
+	for i := range length {
+		if rest := list.from.remaining(); i == length-1 && rest <= wholePageBytes {
+			list.from.fill(int(rest))
+			fromLastPair = bytes.Clone(list.from.data)
 		}
-		f.columns = append(f.columns, c)
-	}
-
-	for i, encoded := range meta.RowGroups {
-		if encoded.NumRows < 0 || len(encoded.Columns) != len(leaves) {
-			return fmt.Errorf("row group %d does not match the schema", i+1)
-		}
-		group := rowGroup{f.rows, encoded.NumRows, make([]columnChunk, len(f.columns))}
-		for j, c := range f.columns {
-			if c.holds == "" {
-				group.chunks[j] = f.locate(meta, i, leaves[c.leaf.SchemaNode()])
+		var key, content string
+		for id, field := range pair.fields() {
+			switch id {
+			case 1:
+				key = string(field.bytes())
+			case 2:
+				content = string(field.bytes())
+			default:
+				field.skip()
 			}
 		}
-		f.groups, f.rows = append(f.groups, group), f.rows+group.rows
+		f.metadata[key] = content
 	}
-	if f.rows != meta.NumRows {
-		return fmt.Errorf("it counts %d rows, but its row groups %d", meta.NumRows, f.rows)
-	}
-	return nil
+	return fromLastPair
 }
 
-// A refusal is why a sound file cannot be read, as opposed to damage.
-type refusal string
-
-func (r refusal) Error() string { return string(r) }
-
-func (f *footer) locate(meta *metadata.FileMetaData, group, leaf int) columnChunk {
-	encoded := meta.RowGroups[group].Columns[leaf]
-	switch m := encoded.MetaData; {
-	case encoded.CryptoMetadata != nil:
-		return columnChunk{err: refusal("is encrypted; write a copy without encryption")}
-	case encoded.GetFilePath() != "":
-		return columnChunk{err: refusal("is stored in other files; give the paths of those")}
-	case m == nil || m.NumValues != meta.RowGroups[group].NumRows || arrowparquet.Type(m.Type) != meta.Schema.Column(leaf).PhysicalType():
-		return columnChunk{err: errors.New("the footer contradicts itself")}
+func (f *footer) describeColumns(ours bool) {
+	units, err := arrowUnits(f.metadata[parquetfile.ArrowSchemaKey])
+	if err != nil {
+		panic(fmt.Errorf("its Arrow schema: %w", err))
 	}
-	m := encoded.MetaData
-	start := m.DataPageOffset
-	if dictionary := m.GetDictionaryPageOffset(); 0 < dictionary && dictionary < start {
-		start = dictionary
+	if stored, ok := f.metadata[parquetfile.UnitsKey]; ok && ours {
+		check(json.Unmarshal([]byte(stored), &units))
 	}
-	if start < 0 || m.TotalCompressedSize < 0 || m.TotalCompressedSize > f.info.Size()-start {
-		return columnChunk{err: errors.New("its pages lie outside the file")}
+	sortedBy, isSorted := f.metadata[parquetfile.SortedByKey]
+	for i := range f.columns {
+		c := &f.columns[i]
+		c.Unit, c.sorted = units[c.Name], ours && isSorted && c.Name == sortedBy
 	}
-	return columnChunk{start: start, end: start + m.TotalCompressedSize, codec: compress.Compression(m.Codec)}
-}
-
-// guard turns the panics with which Arrow's decoders meet damage into errors.
-func guard(decode func() error) (err error) {
-	defer func() {
-		if cause := recover(); cause != nil {
-			err = fmt.Errorf("%v", cause)
-		}
-	}()
-	return decode()
 }
 
 func fileError(path string, err error) error {

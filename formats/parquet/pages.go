@@ -1,221 +1,219 @@
 package parquet
 
 import (
+	"bytes"
 	"encoding/binary"
-	"errors"
 	"fmt"
 	"hash/crc32"
 	"io"
-	"slices"
+	"math"
 	"sync"
 
-	"github.com/apache/arrow-go/v18/arrow/memory"
-	arrowparquet "github.com/apache/arrow-go/v18/parquet"
 	"github.com/apache/arrow-go/v18/parquet/compress"
-	"github.com/apache/arrow-go/v18/parquet/file"
+	"github.com/klauspost/compress/s2"
 	"github.com/klauspost/compress/zstd"
-	"github.com/parquet-go/parquet-go/encoding/thrift"
 	"github.com/parquet-go/parquet-go/format"
 )
 
 const (
-	maxPageBytes   = 256 << 20
-	maxHeaderBytes = 1 << 10 // a page of numbers has a header of about 100
+	// wholePageBytes is the largest page that is held whole. DuckDB's reach 100 MiB.
+	wholePageBytes = 2 << 20
+	// maxHeldBytes limits the pages that cannot be streamed.
+	maxHeldBytes = 256 << 20
+
+	wrongPageSize = "a page is not of the size that its header states"
+	badChecksum   = "a page fails its checksum"
 )
 
-// pageReader feeds Arrow's decoders in place of Arrow's own page reader, which
-// ignores checksums and allocates new buffers for every row group.
+type pageHeader struct {
+	kind                     format.PageType
+	storedBytes, plainBytes  int64
+	crc                      uint32
+	hasCRC, uncompressed     bool
+	values                   int64
+	encoding, levelsEncoding format.Encoding
+	levelsBytes              int64 // in version 2, which never compresses them
+}
+
+// The fields of a page header that describe each kind of page.
+var detailsOf = map[format.PageType]int64{format.DataPage: 5, format.IndexPage: 6, format.DictionaryPage: 7, format.DataPageV2: 8}
+
+func readPageHeader(from *cursor) (h pageHeader) {
+	details := int64(-1)
+	for id, field := range (value{from, kindStruct}).fields() {
+		switch id {
+		case 1:
+			h.kind = format.PageType(field.int())
+		case 2:
+			h.plainBytes = field.int()
+		case 3:
+			h.storedBytes = field.int()
+		case 4:
+			h.crc, h.hasCRC = uint32(field.int()), true
+		case 5, 6, 7, 8:
+			details = id
+			h.readDetails(field)
+		default:
+			field.skip()
+		}
+	}
+	require(details == detailsOf[h.kind], "a page is of no known kind")
+	require(0 <= h.levelsBytes && h.levelsBytes <= min(h.storedBytes, h.plainBytes) && h.storedBytes <= from.remaining() &&
+		0 <= h.values && max(h.values, h.plainBytes) <= math.MaxInt32, "a page has an impossible size")
+	return h
+}
+
+func (h *pageHeader) readDetails(v value) {
+	second := h.kind == format.DataPageV2
+	for id, field := range v.fields() {
+		switch {
+		case id == 1:
+			h.values = field.int()
+		case id == 2 && !second, id == 4 && second:
+			h.encoding = format.Encoding(field.int())
+		case id == 3 && h.kind == format.DataPage:
+			h.levelsEncoding = format.Encoding(field.int())
+		case id == 5 && second:
+			h.levelsBytes = field.int()
+		case id == 6 && second:
+			require(field.int() == 0, "a page has repeated values")
+		case id == 7 && second:
+			h.uncompressed = !field.bool()
+		default:
+			field.skip()
+		}
+	}
+}
+
+// A pageReader goes through the pages of one column chunk, and reads no byte outside it.
 type pageReader struct {
-	// Reading a column from start to end calls only the methods below.
-	file.PageReader
+	file   io.ReaderAt
+	chunk  columnChunk
+	stored cursor
 
-	file       io.ReaderAt
-	chunk      columnChunk // the part that is still to be read
-	valuesLeft int64
-	buffers    *pageBuffers
-	page       file.Page
-	err        error
+	plain   cursor
+	expands []byte
 }
 
-type pageBuffers struct {
-	header                    [maxHeaderBytes]byte
-	stored, plain, dictionary []byte
+func (r *pageReader) start(file io.ReaderAt, chunk columnChunk) {
+	check(chunkFaults[chunk.fault])
+	// Reading a little past a page brings the next header along.
+	const smallChunk, headerBytes = 32 << 10, 256
+	r.file, r.chunk = file, chunk
+	r.stored = cursor{size: chunk.size, unread: chunk.size, from: io.NewSectionReader(file, chunk.start, chunk.size), ahead: headerBytes, buffer: r.stored.buffer}
+	if chunk.size <= smallChunk {
+		r.stored.ahead = smallChunk
+	}
 }
 
-var pageBufferPool = sync.Pool{New: func() any { return new(pageBuffers) }}
+// next returns the header of the next page, whose body must then be skipped or opened.
+func (r *pageReader) next() pageHeader {
+	require(r.stored.remaining() > 0, "the pages hold fewer values than there are rows")
+	return readPageHeader(&r.stored)
+}
+
+func (r *pageReader) skip(h pageHeader) { r.stored.skip(h.storedBytes) }
+
+// open verifies a page and returns its parts, which last until the next page.
+func (r *pageReader) open(h pageHeader) (levels []byte, rest *cursor) {
+	codec := r.chunk.codec
+	if h.uncompressed || h.storedBytes == h.levelsBytes {
+		codec = format.Uncompressed
+	}
+	require(codec != format.Uncompressed || h.storedBytes == h.plainBytes, wrongPageSize)
+	if max(h.storedBytes, h.plainBytes) > wholePageBytes && codec != format.Lz4Raw {
+		return r.openLarge(h, codec)
+	}
+	checkHeld(max(h.storedBytes, h.plainBytes))
+	stored := r.stored.take(int(h.storedBytes))
+	require(!h.hasCRC || h.crc == crc32.ChecksumIEEE(stored), badChecksum)
+	r.plain = inMemory(expand(codec, stored[h.levelsBytes:], int(h.plainBytes-h.levelsBytes), &r.expands))
+	return stored[:h.levelsBytes], &r.plain
+}
+
+func (r *pageReader) openLarge(h pageHeader, codec format.CompressionCodec) (levels []byte, rest *cursor) {
+	file, start := r.file, r.chunk.start+r.stored.offset()
+	if h.hasCRC {
+		// Beforehand, since the values may be used before the end is reached.
+		sum := crc32.NewIEEE()
+		_, err := io.Copy(sum, io.NewSectionReader(file, start, h.storedBytes))
+		check(err)
+		require(h.crc == sum.Sum32(), badChecksum)
+	}
+	var reopen func() *cursor
+	reopen = func() *cursor {
+		size := h.plainBytes - h.levelsBytes
+		c := streamed(expanding(codec, io.NewSectionReader(file, start+h.levelsBytes, h.storedBytes-h.levelsBytes), size), size)
+		c.reopen = reopen
+		return c
+	}
+	levels = r.stored.take(int(h.levelsBytes))
+	r.stored.skip(h.storedBytes - h.levelsBytes)
+	return levels, reopen()
+}
+
+func checkHeld(bytes int64) {
+	if bytes > maxHeldBytes {
+		panic(refusal("has a page over 256 MiB that cannot be read in parts; write the file with smaller pages, or with zstd"))
+	}
+}
 
 // zstdDecoder never grows its output, so a damaged frame cannot claim memory.
 var zstdDecoder = sync.OnceValues(func() (*zstd.Decoder, error) {
 	return zstd.NewReader(nil, zstd.WithDecoderConcurrency(0), zstd.WithDecodeAllCapLimit(true))
 })
 
-func newPageReader(from io.ReaderAt, chunk columnChunk, values int64) *pageReader {
-	return &pageReader{file: from, chunk: chunk, valuesLeft: values, buffers: pageBufferPool.Get().(*pageBuffers), err: chunk.err}
-}
-
-func (r *pageReader) Page() file.Page { return r.page }
-
-func (r *pageReader) Err() error { return r.err }
-
-// GetDictionaryPage is called only for a dictionary that did not come before its pages.
-func (r *pageReader) GetDictionaryPage() (*file.DictionaryPage, error) {
-	return nil, errors.New("a page refers to a dictionary that is missing")
-}
-
-func (r *pageReader) Close() error {
-	pageBufferPool.Put(r.buffers)
-	r.buffers = nil
-	return nil
-}
-
-func (r *pageReader) Next() bool {
-	for r.page = nil; r.page == nil && r.err == nil && r.valuesLeft > 0; {
-		r.page, r.err = r.readPage()
+// expand decompresses a whole page of size bytes, into the buffer if it needs one.
+func expand(codec format.CompressionCodec, stored []byte, size int, buffer *[]byte) (plain []byte) {
+	var err error
+	switch codec {
+	case format.Uncompressed:
+		return stored
+	case format.Snappy:
+		claimed, _ := binary.Uvarint(stored)
+		require(claimed == uint64(size) && size <= maxSnappyRatio*len(stored), wrongPageSize)
+		if literal, ok := soleLiteral(stored, size); ok {
+			return literal
+		}
+		plain, err = s2.Decode(resize(buffer, size), stored)
+	case format.Zstd:
+		decoder, failure := zstdDecoder()
+		check(failure)
+		plain, err = decoder.DecodeAll(stored, resize(buffer, size)[:0])
+	case format.Lz4Raw:
+		const maxRatio = 255
+		require(size <= maxRatio*len(stored), wrongPageSize)
+		plain, err = compress.Decode(otherCodec(codec), resize(buffer, size), stored)
+	default:
+		plain = resize(buffer, size)
+		streamed(expanding(codec, io.NewSectionReader(bytes.NewReader(stored), 0, int64(len(stored))), int64(size)), int64(size)).read(plain)
 	}
-	return r.page != nil
+	check(err)
+	require(len(plain) == size, wrongPageSize)
+	return plain
 }
 
-// readPage returns nil for a page without values.
-func (r *pageReader) readPage() (file.Page, error) {
-	header, stored, err := r.readStored()
+// expanding decompresses a page of size bytes as it is read.
+func expanding(codec format.CompressionCodec, stored *io.SectionReader, size int64) io.Reader {
+	switch codec {
+	case format.Uncompressed:
+		return stored
+	case format.Snappy:
+		return newSnappyReader(stored, size)
+	case format.Zstd:
+		// With no concurrency it starts no goroutine, and needs no closing.
+		decoder, err := zstd.NewReader(stored, zstd.WithDecoderConcurrency(1), zstd.WithDecoderMaxWindow(maxHeldBytes/2))
+		check(err)
+		return decoder
+	default:
+		return otherCodec(codec).(compress.StreamingCodec).NewReader(stored)
+	}
+}
+
+func otherCodec(kind format.CompressionCodec) compress.Codec {
+	codec, err := compress.GetCodec(compress.Compression(kind))
 	if err != nil {
-		return nil, err
+		panic(refusal(fmt.Sprintf("is compressed with %s, which cannot be read; write the file with snappy, zstd or gzip", compress.Compression(kind))))
 	}
-	size := header.UncompressedPageSize
-	switch {
-	case header.Type == format.DictionaryPage && header.DictionaryPageHeader.Valid:
-		h := header.DictionaryPageHeader.V
-		if h.NumValues < 0 || h.NumValues > size {
-			return nil, errors.New("a dictionary has an impossible size")
-		}
-		plain, err := r.decompress(stored, int(size), 0, true)
-		if err != nil {
-			return nil, err
-		}
-		// The decoder may keep pointing into the page.
-		copy(resize(&r.buffers.dictionary, plain.Len()), plain.Bytes())
-		return file.NewDictionaryPage(memory.NewBufferBytes(r.buffers.dictionary), h.NumValues, arrowparquet.Encoding(h.Encoding)), nil
-
-	case header.Type == format.DataPage && header.DataPageHeader.Valid:
-		h := header.DataPageHeader.V
-		if err := r.count(h.NumValues); err != nil || h.NumValues == 0 {
-			return nil, err
-		}
-		plain, err := r.decompress(stored, int(size), 0, true)
-		if err != nil {
-			return nil, err
-		}
-		return file.NewDataPageV1(plain, h.NumValues, arrowparquet.Encoding(h.Encoding),
-			arrowparquet.Encoding(h.DefinitionLevelEncoding), arrowparquet.Encoding(h.RepetitionLevelEncoding), size), nil
-
-	case header.Type == format.DataPageV2 && header.DataPageHeaderV2.Valid:
-		h := header.DataPageHeaderV2.V
-		if err := r.count(h.NumValues); err != nil || h.NumValues == 0 {
-			return nil, err
-		}
-		levels := int(h.DefinitionLevelsByteLength) + int(h.RepetitionLevelsByteLength)
-		plain, err := r.decompress(stored, int(size), levels, !h.IsCompressed.Valid || h.IsCompressed.V)
-		if err != nil {
-			return nil, err
-		}
-		return file.NewDataPageV2(plain, h.NumValues, h.NumNulls, h.NumRows, arrowparquet.Encoding(h.Encoding),
-			h.DefinitionLevelsByteLength, h.RepetitionLevelsByteLength, size, false), nil
-
-	case header.Type == format.IndexPage:
-		return nil, nil
-	}
-	return nil, errors.New("a page is of no known kind")
-}
-
-func (r *pageReader) count(values int32) error {
-	if r.valuesLeft -= int64(values); values < 0 || r.valuesLeft < 0 {
-		return errors.New("the pages hold more values than there are rows")
-	}
-	return nil
-}
-
-// readStored returns the next page as the file holds it.
-func (r *pageReader) readStored() (header format.PageHeader, stored []byte, err error) {
-	encoded := r.buffers.header[:min(maxHeaderBytes, r.chunk.end-r.chunk.start)]
-	if len(encoded) == 0 {
-		return header, nil, errTooFewValues
-	}
-	if _, err := r.file.ReadAt(encoded, r.chunk.start); err != nil {
-		return header, nil, err
-	}
-	reader := new(thrift.CompactProtocol).NewReaderFromBytes(encoded)
-	if thrift.NewDecoder(reader).Decode(&header) != nil {
-		return header, nil, errors.New("a page header cannot be read")
-	}
-	start, size := r.chunk.start+int64(reader.BytesRead()), int64(header.CompressedPageSize)
-	if size < 0 || size > r.chunk.end-start || header.UncompressedPageSize < 0 {
-		return header, nil, errors.New("a page has an impossible size")
-	}
-	if max(size, int64(header.UncompressedPageSize)) > maxPageBytes {
-		return header, nil, refusal("has a page over the limit of 256 MiB; write the file with smaller pages or row groups")
-	}
-	stored = resize(&r.buffers.stored, int(size))
-	if _, err := r.file.ReadAt(stored, start); err != nil {
-		return header, nil, err
-	}
-	if header.CRC != 0 && uint32(header.CRC) != crc32.ChecksumIEEE(stored) {
-		return header, nil, errors.New("a page fails its checksum")
-	}
-	r.chunk.start = start + size
-	return header, stored, nil
-}
-
-var errPageSize = errors.New("a page is not of the size that its header states")
-
-// decompress expands a page to size bytes, of which the first levels are stored as they are.
-func (r *pageReader) decompress(stored []byte, size, levels int, compressed bool) (*memory.Buffer, error) {
-	if levels < 0 || levels > min(size, len(stored)) {
-		return nil, errPageSize
-	}
-	if !compressed || r.chunk.codec == compress.Codecs.Uncompressed || levels == len(stored) {
-		if len(stored) != size {
-			return nil, errPageSize
-		}
-		return memory.NewBufferBytes(stored), nil
-	}
-	plain := resize(&r.buffers.plain, size)
-	copy(plain, stored[:levels])
-	values, err := expand(r.chunk.codec, plain[levels:], stored[levels:])
-	if err != nil {
-		return nil, err
-	}
-	if len(values) != size-levels {
-		return nil, errPageSize
-	}
-	if len(values) > 0 && &values[0] != &plain[levels] {
-		copy(plain[levels:], values)
-	}
-	return memory.NewBufferBytes(plain), nil
-}
-
-func expand(kind compress.Compression, plain, stored []byte) ([]byte, error) {
-	switch kind {
-	case compress.Codecs.Zstd:
-		decoder, err := zstdDecoder()
-		if err != nil {
-			return nil, err
-		}
-		return decoder.DecodeAll(stored, plain[:0])
-	case compress.Codecs.Snappy:
-		if claimed, _ := binary.Uvarint(stored); claimed != uint64(len(plain)) {
-			return nil, errPageSize
-		}
-	}
-	codec, err := compress.GetCodec(kind)
-	if err != nil {
-		return nil, refusal(fmt.Sprintf("is compressed with %s, which cannot be read; write the file with snappy, zstd or gzip", kind))
-	}
-	return compress.Decode(codec, plain, stored)
-}
-
-// resize gives *buffer a length, and keeps its memory where it can. Arrow casts
-// the end of a page to a *float64, which the race detector allows only with room to spare.
-func resize[T any](buffer *[]T, length int) []T {
-	*buffer = slices.Grow((*buffer)[:0], length+8)[:length]
-	return *buffer
+	return codec
 }

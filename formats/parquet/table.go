@@ -1,35 +1,40 @@
 // Package parquet reads and writes Parquet files of numbers.
 //
-// [Open] reads columns of floats, integers and decimals, in any encoding and any
-// compression but LZO and Hadoop's LZ4, and verifies page checksums where a file
-// has them. A worker holds one page of each selected column, however large the row group.
+// [Open] reads columns of floats, integers, decimals and booleans, and text as
+// labels, in any encoding and any compression but LZO and Hadoop's LZ4. It
+// verifies page checksums where a file has them. However large a row group is, a
+// worker holds a few megabytes of each selected column, and its dictionary.
 package parquet
 
 import (
-	"context"
 	"fmt"
-	"iter"
-	"os"
+	"maps"
+	"math"
 	"slices"
 	"strconv"
-
-	"github.com/apache/arrow-go/v18/arrow"
 
 	"github.com/sirenflow/sirenflow/formats/table"
 	"github.com/sirenflow/sirenflow/pipeline"
 )
 
-// Open reads the footer of a file. Positions in the table are row numbers.
-// Columns that do not hold numbers are listed, and fail a plan that selects them.
+// Open reads the footer of a file. Positions in the table are row numbers. Columns
+// of other types are listed, and fail a plan that selects them.
+//
+// The table is a [table.Seekable], which reads only the pages that it needs, and a
+// [table.Indexed], whose ranges leave out NaN and missing values. Its method
+//
+//	Metadata() map[string]string
+//
+// returns what [Metadata] would, without reading the file again.
 func Open(path string) (table.Table, error) {
 	f, err := readFooter(path)
 	if err != nil {
 		return nil, err
 	}
-	return parquetTable{f}, nil
+	return parquetTable{footer: f}.Within(table.After(0)), nil
 }
 
-// Metadata returns the key-value metadata of a file.
+// Metadata returns the key-value metadata of a file, without the entry that serves [Digest].
 func Metadata(path string) (map[string]string, error) {
 	f, err := readFooter(path)
 	if err != nil {
@@ -38,7 +43,26 @@ func Metadata(path string) (map[string]string, error) {
 	return f.metadata, nil
 }
 
-type parquetTable struct{ *footer }
+// Digest identifies by content, without reading on, a table whose file this module
+// wrote. It is the SHA-256, in hex, of the footer, which holds that of all the pages.
+// For any other table, or a file that another program has rewritten, ok is false.
+func Digest(t table.Table) (digest string, ok bool) {
+	if file, isParquet := t.(parquetTable); isParquet {
+		digest = file.digest
+	}
+	return digest, digest != ""
+}
+
+type parquetTable struct {
+	*footer
+	spans    []table.Span
+	badSpans error
+}
+
+var _ interface {
+	table.Seekable
+	table.Indexed
+} = parquetTable{}
 
 func (t parquetTable) Path() string { return t.path }
 
@@ -50,119 +74,38 @@ func (t parquetTable) Columns() []table.Info {
 	return infos
 }
 
+func (t parquetTable) Metadata() map[string]string { return maps.Clone(t.metadata) }
+
 func (t parquetTable) Place(position int64) string { return "row " + strconv.FormatInt(position, 10) }
 
 func (t parquetTable) Select(columns ...table.Column) pipeline.Source {
 	return source{t, slices.Clone(columns)}
 }
 
-type source struct {
-	table     parquetTable
-	selection []table.Column
-}
+func (t parquetTable) Rows() (rows int64, exact bool) { return t.rows, true }
 
-func (s source) Name() string { return s.table.path }
-
-func (s source) Shape(context.Context) (pipeline.Shape, error) {
-	shape, _, err := s.resolve()
-	return shape, err
-}
-
-func (s source) resolve() (pipeline.Shape, []int, error) {
-	shape, indices, err := table.Resolve(s.table, s.selection)
+func (t parquetTable) Within(spans ...table.Span) table.Table {
+	clipped, err := table.Clip(spans, t.rows)
 	if err != nil {
-		return shape, nil, err
+		err = fmt.Errorf("%s: %w", t.path, err)
 	}
-	for i, index := range indices {
-		if index < 0 {
-			continue
-		}
-		c := s.table.columns[index]
-		if c.holds != "" {
-			return shape, nil, fmt.Errorf("%s: column %q holds %s, not numbers; choose another column or convert this one", s.table.path, c.Name, c.holds)
-		}
-		if shape.SortedBy == "" && c.sorted {
-			shape.SortedBy = s.selection[i].Name
-		}
-	}
-	return shape, indices, nil
+	return parquetTable{t.footer, clipped, err}
 }
 
-func (s source) Read(ctx context.Context, env *pipeline.Env) pipeline.Batches {
-	return func(yield func(arrow.RecordBatch, error) bool) {
-		_, indices, err := s.resolve()
-		if err != nil {
-			yield(nil, err)
-			return
-		}
-		file, err := s.table.reopen()
-		if err != nil {
-			yield(nil, err)
-			return
-		}
-		defer file.Close()
-		var done int64
-		for batch, err := range pipeline.Parallel(ctx, env, s.parts(env, file, indices)) {
-			if !yield(batch, err) || err != nil {
-				return
-			}
-			done += batch.NumRows()
-			env.Progress(done, s.table.rows)
-		}
+func (t parquetTable) Blocks(columns ...string) []table.Block {
+	infos, indices := t.Columns(), make([]int, len(columns))
+	for i, name := range columns {
+		indices[i] = table.Find(infos, name)
 	}
-}
-
-func (s source) parts(env *pipeline.Env, file *os.File, indices []int) iter.Seq[pipeline.Batches] {
-	return func(yield func(pipeline.Batches) bool) {
-		for _, group := range s.table.groups {
-			if !yield(s.readGroup(env, file, indices, group)) {
-				return
-			}
-		}
-	}
-}
-
-func (s source) readGroup(env *pipeline.Env, file *os.File, indices []int, group rowGroup) pipeline.Batches {
-	return func(yield func(arrow.RecordBatch, error) bool) {
-		readers := make([]*columnReader, len(indices))
+	blocks := make([]table.Block, len(t.groups))
+	for g, group := range t.groups {
+		low, high := make([]float64, len(columns)), make([]float64, len(columns))
 		for i, index := range indices {
-			if index >= 0 {
-				readers[i] = newColumnReader(s.table.path, file, s.table.columns[index], group.chunks[index], group)
-				defer readers[i].close()
+			if low[i], high[i] = math.Inf(-1), math.Inf(1); index >= 0 && t.columns[index].holds == numbers && !t.columns[index].unknownOrder {
+				low[i], high[i] = group.chunks[index].low, group.chunks[index].high
 			}
 		}
-		for start := int64(0); start < group.rows; start += int64(env.BatchRows) {
-			batch, err := s.readBatch(env, readers, group.before+start, int(min(int64(env.BatchRows), group.rows-start)))
-			if err != nil {
-				yield(nil, err)
-				return
-			}
-			if !pipeline.Lend(batch, yield) {
-				return
-			}
-		}
+		blocks[g] = table.Block{Span: table.Span{First: group.before + 1, Last: group.before + group.rows}, Low: low, High: high}
 	}
-}
-
-func (s source) readBatch(env *pipeline.Env, readers []*columnReader, before int64, rows int) (arrow.RecordBatch, error) {
-	builder := table.NewBuilder(env, rows)
-	defer builder.Release()
-	for i, column := range s.selection {
-		var err error
-		switch column.Kind {
-		case table.Float:
-			err = readers[i].floats(builder.Floats(i))
-		case table.Int:
-			err = readers[i].ints(builder.Ints(i))
-		default:
-			positions := builder.Ints(i)
-			for row := range positions {
-				positions[row] = before + int64(row) + 1
-			}
-		}
-		if err != nil {
-			return nil, err
-		}
-	}
-	return builder.Batch(rows), nil
+	return blocks
 }

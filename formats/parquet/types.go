@@ -6,36 +6,43 @@ import (
 	"math/big"
 	"strconv"
 
-	arrowparquet "github.com/apache/arrow-go/v18/parquet"
-	"github.com/apache/arrow-go/v18/parquet/schema"
+	"github.com/apache/arrow-go/v18/arrow"
+	"github.com/parquet-go/parquet-go/format"
 )
 
-// maxDecimalBytes is the width of Arrow's largest decimal.
-const maxDecimalBytes = 32
+func asFloats(words []int64) []float64 { return arrow.GetData[float64](arrow.GetBytes(words)) }
 
-// otherThanNumbers says what a column holds, or returns "" if that is numbers.
-func otherThanNumbers(leaf *schema.Column) string {
-	physical, types := leaf.PhysicalType(), arrowparquet.Types
-	switch leaf.LogicalType().(type) {
-	case schema.DateLogicalType, schema.TimeLogicalType, schema.TimestampLogicalType, schema.IntervalLogicalType:
-		return "dates or times"
-	case schema.Float16LogicalType:
-		return ""
-	case schema.DecimalLogicalType:
-		if physical == types.ByteArray || physical == types.FixedLenByteArray && leaf.TypeLength() > maxDecimalBytes {
-			return "decimals of unlimited length"
+// toFloats converts in place the values of a column that is not stored as bytes.
+func (c *column) toFloats(words []int64) {
+	floats := asFloats(words)[:len(words)]
+	switch {
+	case c.physical == format.Double:
+	case c.physical == format.Float:
+		for i, word := range words {
+			floats[i] = float64(math.Float32frombits(uint32(word)))
 		}
-		return ""
+	case c.scale != 0:
+		for i, word := range words {
+			floats[i] = fromDecimal(word, c.scale)
+		}
+	case c.unsigned:
+		mask := uint64(math.MaxUint64) >> (64 - 8*c.width)
+		for i, word := range words {
+			floats[i] = float64(uint64(word) & mask)
+		}
+	default:
+		for i, word := range words {
+			floats[i] = float64(word)
+		}
 	}
-	switch physical {
-	case types.Double, types.Float, types.Int32, types.Int64:
-		return ""
-	case types.Boolean:
-		return "true and false"
-	case types.Int96:
-		return "dates or times"
+}
+
+// fromBytes converts a value of a column of numbers that is stored as bytes.
+func (c *column) fromBytes(stored []byte) float64 {
+	if c.half {
+		return fromHalf(stored)
 	}
-	return "text or bytes"
+	return fromWideDecimal(stored, c.scale)
 }
 
 // fromHalf converts a little-endian IEEE 754 binary16.
