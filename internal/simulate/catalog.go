@@ -156,16 +156,18 @@ func (s catalogSource) batch(env *pipeline.Env, indices []int, first int64, rows
 		}
 	}
 	var block [blockRows]skyRow
+	var values [5][blockRows]float64 // in the order of catalogColumns
 	for start := 0; start < rows; start += blockRows {
 		made := block[:min(blockRows, rows-start)]
 		s.sky.fill(made, first+int64(start))
-		for row, g := range made {
+		for row := range made {
+			g := &made[row]
 			z := g.measuredZ(redshiftError * (1 + g.z))
-			values := [...]float64{g.ra, g.dec, z, redshiftError * (1 + z), g.magnitude}
-			for i, index := range indices {
-				if index >= 0 {
-					columns[i][start+row] = values[index]
-				}
+			values[0][row], values[1][row], values[2][row], values[3][row], values[4][row] = g.ra, g.dec, z, redshiftError*(1+z), g.magnitude
+		}
+		for i, index := range indices {
+			if index >= 0 {
+				copy(columns[i][start:], values[index][:len(made)])
 			}
 		}
 	}

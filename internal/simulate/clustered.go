@@ -30,11 +30,17 @@ type clusteredSky struct {
 	rows   int64
 	seed   uint64
 	limit  float64
-	groups uint64
+	groups float64
 	// rankScatter is groupDepth as a share of all galaxies.
 	rankScatter float64
 
-	redshifts, luminosities inverse
+	// These follow from a galaxy's rank in redshift. Visible is the share of the
+	// luminosity function that is within the limit there.
+	redshift, modulus, visible *lookup
+	// absolute is the magnitude that a share of the luminosity function outshines.
+	absolute *logLookup
+	// dec is in degrees, from the share of the sky that lies further south.
+	dec *lookup
 	// widths are the angles of groupRadius, in radians, at even steps in rank.
 	widths [1024]float64
 }
@@ -49,13 +55,17 @@ func newClusteredSky(rows int64, seed uint64) (*clusteredSky, error) {
 		return nil, err
 	}
 	s := &clusteredSky{fluxCounts: counts, rows: rows, seed: seed, limit: counts.limitFor(float64(rows))}
-	s.groups = uint64(math.Ceil(groupedShare * float64(rows) / groupMembers))
-	s.luminosities = newInverse(s.magnitudes)
-	s.redshifts = newInverse(newDistribution(s.perRedshift(s.limit), 0, s.reach(s.limit)))
-	total := s.redshifts.total()
-	s.rankScatter = min(groupDepth*s.perRedshift(s.limit)(s.redshifts.quantile(total/2))/total, 0.1)
+	s.groups = math.Ceil(groupedShare * float64(rows) / groupMembers)
+	redshifts := newDistribution(s.perRedshift(s.limit), 0, s.reach(s.limit))
+	redshift := func(rank float64) float64 { return redshifts.quantile(rank * redshifts.total()) }
+	modulus := func(rank float64) float64 { return s.Modulus(redshift(rank)) }
+	s.redshift, s.modulus = newLookup(redshift), newLookup(modulus)
+	s.visible = newLookup(func(rank float64) float64 { return s.magnitudes.below(s.limit-modulus(rank)) / s.magnitudes.total() })
+	s.absolute = newLogLookup(func(share float64) float64 { return s.magnitudes.quantile(share * s.magnitudes.total()) })
+	s.dec = newLookup(func(share float64) float64 { return math.Asin(min(max(2*share-1, -1), 1)) / degree })
+	s.rankScatter = min(groupDepth*s.perRedshift(s.limit)(redshift(0.5))/redshifts.total(), 0.1)
 	for i := range s.widths {
-		z := s.redshifts.quantile((float64(i) + 0.5) / float64(len(s.widths)) * total)
+		z := redshift((float64(i) + 0.5) / float64(len(s.widths)))
 		s.widths[i] = groupRadius * (1 + z) / s.Cosmology().LuminosityDistance(z)
 	}
 	return s, nil
@@ -64,54 +74,56 @@ func newClusteredSky(rows int64, seed uint64) (*clusteredSky, error) {
 // blockRows is how many rows are best made at once.
 const blockRows = 256
 
-// fill makes up to blockRows rows from a position on. Short loops over the block let
-// the processor overlap the rows, each of which is a long chain of look-ups.
+// fill makes up to blockRows rows from a position on. The look-ups have a loop
+// of their own, with no random branch, in which the processor overlaps the rows.
 func (s *clusteredSky) fill(rows []skyRow, first int64) {
-	var ranks, luminosities, moduli [blockRows]float64
+	var draws [blockRows]struct{ height, rank, luminosity float64 }
 	random := newRowRandom()
 	own, groups := streamOf(s.seed, forRows), streamOf(s.seed, forGroups)
 	for i := range rows {
-		g := &rows[i]
+		g, d := &rows[i], &draws[i]
 		random.start(own, uint64(first)+uint64(i))
-		luminosities[i], g.noise = random.uniform(), random.NormFloat64()
-		if random.uniform() >= groupedShare {
-			g.ra, g.dec, ranks[i] = 360*random.uniform(), math.Asin(2*random.uniform()-1)*(1/degree), random.uniform()
+		d.luminosity, g.noise = random.uniform(), random.NormFloat64()
+		member := random.uniform() / groupedShare
+		if member >= 1 {
+			g.ra, d.height, d.rank = 360*random.uniform(), 2*random.uniform()-1, random.uniform()
 			continue
 		}
 		east, north, along := random.NormFloat64(), random.NormFloat64(), random.NormFloat64()
-		random.start(groups, random.Uint64N(s.groups))
+		random.start(groups, uint64(int64(member*s.groups)))
 		ra, height, rank := 360*random.uniform(), 2*random.uniform()-1, random.uniform()
 		width := s.widths[int(rank*float64(len(s.widths)))]
-		g.ra, g.dec = displace(ra, height, width*east, width*north)
+		g.ra, d.height = displace(ra, height, width*east, width*north)
 		// Reflection at both ends keeps the ranks uniform.
-		ranks[i] = math.Abs(1 - math.Abs(1-math.Abs(rank+s.rankScatter*along)))
+		if d.rank = math.Abs(rank + s.rankScatter*along); d.rank > 1 {
+			d.rank = math.Abs(2 - d.rank)
+		}
 	}
 	for i := range rows {
-		rows[i].z = s.redshifts.at(ranks[i] * s.redshifts.total())
-	}
-	for i := range rows {
-		moduli[i] = s.Modulus(rows[i].z)
-	}
-	for i := range rows {
-		luminosities[i] *= s.magnitudes.below(s.limit - moduli[i])
-	}
-	for i := range rows {
-		rows[i].magnitude = min(moduli[i]+s.luminosities.at(luminosities[i]), s.limit)
+		g, d := &rows[i], &draws[i]
+		g.dec, g.z = s.dec.at((1+d.height)/2), s.redshift.at(d.rank)
+		if g.magnitude = s.modulus.at(d.rank) + s.absolute.at(d.luminosity*s.visible.at(d.rank)); g.magnitude > s.limit {
+			g.magnitude = s.limit
+		}
 	}
 }
 
-// displace moves a direction, given as ra in degrees and the sine of dec, by
-// radians in its tangent plane. It returns ra and dec in degrees.
-func displace(ra, height, east, north float64) (float64, float64) {
+// displace moves a direction, given as ra in degrees and the sine of dec, by radians in its tangent plane.
+func displace(ra, height, east, north float64) (newRA, newHeight float64) {
 	// The x axis is where the first direction's meridian meets the equator.
 	across := math.Sqrt(1 - height*height)
-	x, z := across-north*height, height+north*across
-	if ra += math.Atan2(east, x) * (1 / degree); ra < 0 {
+	if x := across - north*height; math.Abs(east) < 0.05*x {
+		t := east / x
+		ra += t * (1 - t*t*(1.0/3-t*t*0.2)) * (1 / degree) // the arctangent, to 1e-10
+	} else {
+		ra += math.Atan2(east, x) / degree
+	}
+	if ra < 0 {
 		ra += 360
 	} else if ra >= 360 {
 		ra -= 360
 	}
-	return ra, math.Atan(z/math.Sqrt(x*x+east*east)) * (1 / degree)
+	return ra, (height + north*across) / math.Sqrt(1+east*east+north*north)
 }
 
 // measuredZ has an error of sigma. The few values that it would make negative are reflected.

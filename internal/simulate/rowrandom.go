@@ -31,33 +31,3 @@ func scramble(x uint64) uint64 {
 
 // uniform lies strictly between 0 and 1.
 func (r *rowRandom) uniform() float64 { return (float64(int64(r.Uint64()>>12)) + 0.5) / (1 << 52) }
-
-// An inverse finds the quantiles of a distribution in a step or two, without a search.
-type inverse struct {
-	distribution
-	// cells holds the cell in which each of many even steps of the integral starts.
-	cells   []uint16
-	perStep float64
-}
-
-func newInverse(d distribution) inverse {
-	const steps = 4 * distributionCells
-	v := inverse{d, make([]uint16, steps+1), steps / d.total()}
-	cell := 0
-	for step := range v.cells {
-		for cell < distributionCells-1 && d.cumulative[cell+1]*v.perStep < float64(step) {
-			cell++
-		}
-		v.cells[step] = uint16(cell)
-	}
-	return v
-}
-
-// at is [distribution.quantile].
-func (v *inverse) at(integral float64) float64 {
-	i := int(v.cells[int(integral*v.perStep)])
-	for i < distributionCells-1 && v.cumulative[i+1] < integral {
-		i++
-	}
-	return v.low + v.step*(float64(i)+(integral-v.cumulative[i])/(v.cumulative[i+1]-v.cumulative[i]))
-}
