@@ -70,6 +70,8 @@ type Checksum struct {
 	Name   string `json:"name"`
 	Bytes  int64  `json:"bytes"`
 	SHA256 string `json:"sha256"`
+	// Covers says what SHA256 is the digest of, if not of the whole file.
+	Covers string `json:"covers,omitempty"`
 }
 
 // Sum reads a file for its checksum. The name is kept without its folder.
