@@ -10,15 +10,12 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"math"
 	"slices"
-	"sync"
-
-	"github.com/apache/arrow-go/v18/arrow"
+	"strings"
 
 	"github.com/sirenflow/sirenflow/formats"
+	"github.com/sirenflow/sirenflow/formats/parquet"
 	"github.com/sirenflow/sirenflow/formats/table"
-	"github.com/sirenflow/sirenflow/internal/paths"
 	"github.com/sirenflow/sirenflow/pipeline"
 )
 
@@ -46,183 +43,227 @@ type Columns struct {
 	Magnitude string `json:"magnitude,omitempty"`
 }
 
-// A Catalog is one or more files of galaxies.
+const positionColumn = "position"
+
+// A Catalog is one or more files of galaxies. It holds no file open, and is
+// safe for concurrent use.
 type Catalog struct {
-	tables  []table.Table
-	columns Columns
-
-	mu           sync.Mutex
-	firstDropped map[string]place
-	checksums    []Checksum
+	*inventory
+	layout Layout
+	// everyBand is set if the further bands are streamed too.
+	everyBand bool
+	// model is the reading of one file, to which all the others must conform.
+	// No other is kept, since the footers of a survey would fill the memory.
+	model      *reading
+	modelIndex int
+	// regions are what each call of Within has narrowed the view to.
+	regions []region
+	faults  *faults
 }
 
-// A Checksum identifies the content of a file by its size and SHA-256.
-type Checksum = paths.Checksum
+var errNoFiles = errors.New("a catalogue needs at least one file")
 
-type place struct {
-	file     int
-	position int64
+// Open finds the galaxies in files of any format that [formats.Open] knows, in
+// folders of such files, and in HATS catalogues. It reads the header of each
+// file, but of only one partition of a HATS catalogue. All must have the same
+// preset, units and bands, and none may be given twice.
+func Open(layout Layout, paths ...string) (*Catalog, error) {
+	if err := layout.Check(); err != nil {
+		return nil, err
+	}
+	found, err := findFiles(paths)
+	if err != nil {
+		return nil, err
+	}
+	return newCatalog(layout, found)
 }
 
-// Open reads the headers of files in any format that [formats.Open] knows.
-func Open(columns Columns, files ...string) (*Catalog, error) {
-	if len(files) == 0 {
-		return nil, errors.New("a catalogue needs at least one file")
+// FromTables is [Open] for tables that are open already, or that have no file.
+func FromTables(layout Layout, tables ...table.Seekable) (*Catalog, error) {
+	given := &inventory{}
+	for i, t := range tables {
+		if t == nil {
+			return nil, fmt.Errorf("table %d of the catalogue is nil", i+1)
+		}
+		given.files = append(given.files, &file{path: t.Path(), given: t})
 	}
-	c := &Catalog{columns: columns, firstDropped: map[string]place{}}
-	for _, path := range files {
-		t, err := formats.Open(path)
-		if err != nil {
-			return nil, err
-		}
-		selection := c.selection()
-		_, indices, err := table.Resolve(t, selection)
-		if err != nil {
-			return nil, err
-		}
-		for i, index := range indices {
-			if first := slices.Index(indices, index); first < i {
-				return nil, fmt.Errorf("%s: column %q would be read as both %s and %s; give each its own",
-					path, t.Columns()[index].Name, selection[first].Name, selection[i].Name)
-			}
-		}
-		c.tables = append(c.tables, t)
+	return newCatalog(layout, given)
+}
+
+func newCatalog(layout Layout, found *inventory) (*Catalog, error) {
+	if len(found.files) == 0 {
+		return nil, errNoFiles
 	}
+	c := &Catalog{inventory: found, layout: layout, faults: &faults{}}
+	if err := c.chooseModel(); err != nil {
+		return nil, err
+	}
+	cautions := make([]string, len(c.files))
+	err := c.survey(func(i int, r *reading) error {
+		cautions[i] = formats.Caution(r.table)
+		return c.files[i].describe(r)
+	})
+	if err != nil {
+		return nil, err
+	}
+	c.cautions = slices.Concat(c.model.cautions, fewOf(slices.Concat(c.cautions, cautions)))
 	return c, nil
 }
 
-// Tables returns the files.
-func (c *Catalog) Tables() []table.Table { return c.tables }
-
-// Columns returns the names given to [Open].
-func (c *Catalog) Columns() Columns { return c.columns }
-
-// Checksums reads each file for its checksum, on the first call.
-func (c *Catalog) Checksums(ctx context.Context) ([]Checksum, error) {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	for _, t := range c.tables[len(c.checksums):] {
-		sum, err := paths.Sum(ctx, t.Path())
-		if err != nil {
-			return nil, err
+// chooseModel passes over partitions that cannot be opened, since they matter only to a view that needs them.
+func (c *Catalog) chooseModel() (err error) {
+	const mostTried = 256
+	first := c.files[0]
+	if first.hats == nil {
+		c.model, err = c.read(first)
+		return err
+	}
+	var failure error
+	for i, f := range c.files[:min(first.hats.files, mostTried)] {
+		t, err := parquet.Open(f.path)
+		if err == nil {
+			c.modelIndex = i
+			c.model, err = f.hats.complete(c.layout).read(t, c.everyBand)
+			return err
 		}
-		c.checksums = append(c.checksums, sum)
+		failure = cmp.Or(failure, err)
 	}
-	return c.checksums, nil
+	return failure
 }
 
-const positionColumn = "position"
-
-func (c *Catalog) selection() []table.Column {
-	return []table.Column{
-		{Name: RA, From: c.columns.RA, Unit: Degrees},
-		{Name: Dec, From: c.columns.Dec, Unit: Degrees},
-		{Name: Z, From: c.columns.Z},
-		{Name: SigmaZ, From: c.columns.SigmaZ},
-		{Name: Magnitude, From: c.columns.Magnitude},
-		{Name: positionColumn, Kind: table.Position},
-	}
-}
-
-// Galaxies streams the columns [RA], [Dec], [Z], [SigmaZ] and [Magnitude]. Rows
-// in which one is missing or impossible are dropped, and counted in the run's report.
-func (c *Catalog) Galaxies() pipeline.Source {
-	sources := make(concatenation, len(c.tables))
-	for i, t := range c.tables {
-		sources[i] = pipeline.Through(t.Select(c.selection()...), c.validate(i))
-	}
-	if len(sources) == 1 {
-		return sources[0]
-	}
-	return sources
-}
-
-// FirstDropped names the file and place of the first row that [Catalog.Galaxies]
-// has dropped for a reason in its report. For any other reason it returns "".
-func (c *Catalog) FirstDropped(reason string) string {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	at, ok := c.firstDropped[reason]
-	if !ok {
-		return ""
-	}
-	return c.tables[at.file].Path() + ", " + c.tables[at.file].Place(at.position)
-}
-
-// validRanges are wide enough for any galaxy, and exclude sentinels such as -99 and 99.
-var validRanges = []struct {
-	column    string
-	low, high float64
-}{{RA, -360, 720}, {Dec, -90, 90}, {Z, -0.5, 50}, {SigmaZ, 0, 50}, {Magnitude, -30, 50}}
-
-func (c *Catalog) validate(file int) pipeline.Operator {
-	return pipeline.Map("Validate", func(b *pipeline.Binder) pipeline.Kernel {
-		type check struct {
-			column  pipeline.Input[float64]
-			texts   [2]string
-			reasons [2]pipeline.Reason
-		}
-		checks := make([]check, len(validRanges))
-		for i, valid := range validRanges {
-			texts := [2]string{"with a missing or NaN " + valid.column, "with an impossible " + valid.column}
-			checks[i] = check{pipeline.Read[float64](b, valid.column, ""), texts, [2]pipeline.Reason{b.Reason(texts[0]), b.Reason(texts[1])}}
-		}
-		positions := pipeline.Read[int64](b, positionColumn, "")
-		b.Remove(positionColumn)
-		return func(batch *pipeline.Batch) error {
-			for i, check := range checks {
-				var noted [2]bool
-				low, high := validRanges[i].low, validRanges[i].high
-				for row, value := range check.column.Of(batch) {
-					if value >= low && value <= high {
-						continue
-					}
-					fault := 1
-					if math.IsNaN(value) {
-						fault = 0
-					}
-					batch.Drop(row, check.reasons[fault])
-					if !noted[fault] {
-						noted[fault] = true
-						c.noteDropped(check.texts[fault], place{file, positions.Of(batch)[row]})
-					}
-				}
-			}
+// survey checks each file against the model, but for the partitions of HATS catalogues.
+func (c *Catalog) survey(note func(i int, r *reading) error) error {
+	return inParallel(context.Background(), len(c.files), func(i int) error {
+		if c.files[i].hats != nil && i != c.modelIndex {
 			return nil
 		}
+		r, err := c.reading(i)
+		if err != nil {
+			return err
+		}
+		if _, err := r.table.Select(r.selection...).Shape(context.Background()); err != nil {
+			return err
+		}
+		return note(i, r)
 	})
 }
 
-func (c *Catalog) noteDropped(reason string, at place) {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	if first, ok := c.firstDropped[reason]; !ok || cmp.Or(cmp.Compare(at.file, first.file), cmp.Compare(at.position, first.position)) < 0 {
-		c.firstDropped[reason] = at
+// read applies the layout to a file.
+func (c *Catalog) read(f *file) (*reading, error) {
+	if f.given != nil {
+		return c.layout.read(f.given, c.everyBand)
 	}
+	if err := f.checkUnchanged(); err != nil {
+		return nil, err
+	}
+	if f.hats == nil {
+		return c.layout.open(f.path, c.everyBand)
+	}
+	t, err := parquet.Open(f.path)
+	if err != nil {
+		return nil, err
+	}
+	return f.hats.complete(c.layout).read(t, c.everyBand)
 }
 
-// concatenation reads sources of one shape in turn.
-type concatenation []pipeline.Source
-
-func (concatenation) Name() string { return "catalogue files" }
-
-func (c concatenation) Shape(ctx context.Context) (shape pipeline.Shape, err error) {
-	for _, source := range c {
-		if shape, err = source.Shape(ctx); err != nil {
-			return shape, err
+// reading opens a file, whose columns the model's conversion then suits.
+func (c *Catalog) reading(i int) (r *reading, err error) {
+	if r = c.model; i != c.modelIndex {
+		if r, err = c.read(c.files[i]); err != nil {
+			return nil, err
+		}
+		if err := r.conformsTo(c.model); err != nil {
+			return nil, err
 		}
 	}
-	return pipeline.Shape{Schema: shape.Schema}, nil
+	rows, _ := r.table.Rows()
+	c.files[i].rows.Store(&rows)
+	return r, nil
 }
 
-func (c concatenation) Read(ctx context.Context, env *pipeline.Env) pipeline.Batches {
-	return func(yield func(arrow.RecordBatch, error) bool) {
-		for _, source := range c {
-			for batch, err := range source.Read(ctx, env) {
-				if !yield(batch, err) || err != nil {
-					return
-				}
+func (r *reading) conformsTo(model *reading) error {
+	alike := func(a, b table.Column) bool {
+		return a.Name == b.Name && a.Unit == b.Unit && a.Kind == b.Kind && strings.EqualFold(a.From, b.From) && slices.Equal(a.Labels, b.Labels)
+	}
+	differs := func(how string, describe func(*reading) any) error {
+		return fmt.Errorf("%s: %s %q, but %s %s %q; the files of one catalogue must be alike, so leave one kind out",
+			r.table.Path(), how, describe(r), model.table.Path(), how, describe(model))
+	}
+	switch {
+	case !slices.Equal(r.bands, model.bands):
+		return differs("has the bands", func(r *reading) any { return r.bands })
+	case !strings.EqualFold(r.recipe, model.recipe):
+		return differs("is read as", func(r *reading) any { return cmp.Or(r.recipe, "a plain table") })
+	case !slices.EqualFunc(r.selection, model.selection, alike):
+		return differs("is read from the columns", func(r *reading) any {
+			var names []string
+			for _, column := range r.selection[:len(r.selection)-1] {
+				names = append(names, cmp.Or(column.From, column.Name))
 			}
+			return names
+		})
+	}
+	return nil
+}
+
+// allBands returns a view that also streams magnitude_BAND for each further
+// band, and keeps the rows that have any. An impossible magnitude in such a row
+// is made missing, and counted in [Mark.Blanked].
+func (c *Catalog) allBands() (*Catalog, error) {
+	view := c.view()
+	view.everyBand = true
+	var err error
+	if view.model, err = view.read(c.files[c.modelIndex]); err != nil {
+		return nil, err
+	}
+	if err := view.survey(func(int, *reading) error { return nil }); err != nil {
+		return nil, err
+	}
+	return view, nil
+}
+
+func (c *Catalog) view() *Catalog {
+	view := *c
+	view.faults = &faults{whole: c.faults}
+	return &view
+}
+
+// Layout returns the layout given to [Open].
+func (c *Catalog) Layout() Layout { return c.layout }
+
+// Files lists the files of the whole catalogue in the order of their rows, each
+// followed by any row-matched companion.
+func (c *Catalog) Files() []string {
+	names := make([]string, 0, len(c.files))
+	for _, f := range c.files {
+		names = append(names, f.path)
+		for _, companion := range f.companions {
+			names = append(names, companion.path)
 		}
 	}
+	return names
+}
+
+// Recipe puts the preset, selection and error model into words. It is "" for a plain table.
+func (c *Catalog) Recipe() string { return c.model.recipe }
+
+// Cautions returns lines for the user about what may be amiss, though the catalogue can be read.
+func (c *Catalog) Cautions() []string { return slices.Clone(c.cautions) }
+
+// Bands names the band of [Magnitude], which is "" if unknown, and then any others that are streamed.
+func (c *Catalog) Bands() []string { return slices.Clone(c.model.bands) }
+
+// Galaxies streams the columns [RA], [Dec], [Z], [SigmaZ] and [Magnitude]. Rows
+// that the layout does not select, or in which one is missing or impossible, are
+// dropped and counted in the run's report. Its first stage has the rows read.
+func (c *Catalog) Galaxies() pipeline.Source { return c.galaxiesOf(fileRows{Catalog: c}, nil) }
+
+// fewOf leaves out empty lines, and all but the first few of the others.
+func fewOf(lines []string) []string {
+	const most = 10
+	lines = slices.DeleteFunc(lines, func(line string) bool { return line == "" })
+	if len(lines) > most {
+		return append(lines[:most], fmt.Sprintf("and %d more such warnings about the catalogue's files", len(lines)-most))
+	}
+	return lines
 }

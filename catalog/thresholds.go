@@ -2,92 +2,135 @@ package catalog
 
 import (
 	"context"
-	"fmt"
 	"math"
-	"sync/atomic"
+	"slices"
+
+	"github.com/apache/arrow-go/v18/arrow/array"
 
 	"github.com/sirenflow/sirenflow/astro/healpix"
+	"github.com/sirenflow/sirenflow/catalog/internal/median"
+	"github.com/sirenflow/sirenflow/internal/workers"
 	"github.com/sirenflow/sirenflow/pipeline"
 )
 
-const (
-	// medianGalaxies is the fewest galaxies that a pixel needs for a median.
-	medianGalaxies = 10
-	maxMedianOrder = 10
-)
+// medianGalaxies is the fewest galaxies that a cell needs for a median.
+const medianGalaxies = 10
 
 // UniformThresholds returns a map with one limiting apparent magnitude for the whole sky.
 func UniformThresholds(magnitude float64) *healpix.Map {
-	values := make([]float64, healpix.CellCount(0))
-	for i := range values {
-		values[i] = magnitude
+	cells := make([]healpix.Cell, healpix.CellCount(0))
+	for i := range cells {
+		cells[i] = healpix.NewCell(0, int64(i))
 	}
-	return wholeSky(0, values)
+	m, _ := healpix.NewMap(cells, slices.Repeat([]float64{magnitude}, len(cells))) // cells of one order cannot overlap
+	return m
 }
 
-// MedianThresholds returns the exact median apparent magnitude in each cell of
-// a HEALPix order up to 10, and NaN where a cell has fewer than 10 galaxies. The
-// galaxies need [Magnitude], and [Pixel] at that order or a finer one.
+// MedianThresholds returns the number of galaxies in each of the cells, and their
+// exact median apparent magnitude, which is NaN where there are fewer than 10.
+// The cells must not overlap. The galaxies need [Magnitude], and a [Pixel] that
+// is no coarser than the cells. Those outside the cells are ignored.
 //
-// They are sorted by magnitude within the budget and counted off cell by cell,
-// so no cell has to fit in memory.
-func MedianThresholds(ctx context.Context, options pipeline.Options, galaxies pipeline.Source, order int) (*healpix.Map, pipeline.Report, error) {
-	if order < 0 || order > maxMedianOrder {
-		return nil, pipeline.Report{}, fmt.Errorf("median thresholds need an nside from 1 to %d", 1<<maxMedianOrder)
+// They are read once. What does not fit in half of the budget goes to the folder
+// for spills, at 12 bytes a galaxy, so no cell has to fit in memory. The maps
+// and their making take about 64 bytes a cell besides.
+func MedianThresholds(ctx context.Context, options pipeline.Options, galaxies pipeline.Source, cells []healpix.Cell) (medians, counts *healpix.Map, report pipeline.Report, err error) {
+	index, err := newCellIndex(cells)
+	if err != nil {
+		return nil, nil, report, err
 	}
-	cells := healpix.CellCount(order)
-	totals, seen, medians := make([]atomic.Int64, cells), make([]int64, cells), make([]float64, cells)
-	count := pipeline.Map("CountByPixel", func(b *pipeline.Binder) pipeline.Kernel {
-		pixels := pipeline.Read[int64](b, Pixel, "")
-		// Rewritten, so that the sort holds rows back until all are counted even if they come in order.
-		in, out := pipeline.Read[float64](b, Magnitude, ""), pipeline.Write[float64](b, Magnitude, "")
+	sink := &medianSink{cells: len(cells), bytes: workers.Memory(options.Memory) / 2}
+	if report, err = pipeline.Run(ctx, options, galaxies, sink, index.operator(), pipeline.Select(Magnitude, indexColumn), requireMagnitudes()); err != nil {
+		return nil, nil, report, err
+	}
+	values := sink.medians
+	for i, count := range sink.counts {
+		if count < medianGalaxies {
+			values[i] = math.NaN()
+		}
+	}
+	if medians, err = healpix.NewMap(index.cells, values); err != nil {
+		return nil, nil, report, err
+	}
+	for i, count := range sink.counts {
+		values[i] = float64(count)
+	}
+	counts, err = healpix.NewMap(index.cells, values)
+	return medians, counts, report, err
+}
+
+// CountGalaxies returns the number of galaxies in each of the cells, which must
+// not overlap. The galaxies need a [Pixel] that is no coarser than the cells.
+// Those outside the cells are ignored.
+func CountGalaxies(ctx context.Context, options pipeline.Options, galaxies pipeline.Source, cells []healpix.Cell) (*healpix.Map, pipeline.Report, error) {
+	index, err := newCellIndex(cells)
+	if err != nil {
+		return nil, pipeline.Report{}, err
+	}
+	counts := make([]float64, len(cells))
+	count := pipeline.Consume("Count", func(b *pipeline.Binder) pipeline.Kernel {
+		indices := pipeline.Read[int64](b, indexColumn, "")
 		return func(batch *pipeline.Batch) error {
-			copy(out.Of(batch), in.Of(batch))
-			for _, pixel := range pixels.Of(batch) {
-				cell := healpix.Cell(pixel)
-				if !cell.Valid() || cell.Order() < order {
-					return fmt.Errorf("pixel %d is no cell of order %d or finer", pixel, order)
+			for _, i := range indices.Of(batch) {
+				if i >= 0 {
+					counts[i]++
 				}
-				totals[cell.Ancestor(order).Nested()].Add(1)
 			}
 			return nil
 		}
 	})
-	pickMiddle := pipeline.Consume("Median", func(b *pipeline.Binder) pipeline.Kernel {
-		pixels, magnitudes := pipeline.Read[int64](b, Pixel, ""), pipeline.Read[float64](b, Magnitude, "")
-		return func(batch *pipeline.Batch) error {
-			magnitudes := magnitudes.Of(batch)
-			for row, pixel := range pixels.Of(batch) {
-				i := healpix.Cell(pixel).Ancestor(order).Nested()
-				total := totals[i].Load()
-				for _, middle := range [2]int64{(total - 1) / 2, total / 2} {
-					if seen[i] == middle {
-						medians[i] += magnitudes[row] / 2
-					}
-				}
-				seen[i]++
-			}
-			return nil
-		}
-	})
-	report, err := pipeline.Run(ctx, options, galaxies, pickMiddle,
-		pipeline.Select(Pixel, Magnitude), count, pipeline.SortBy(Magnitude))
+	report, err := pipeline.Run(ctx, options, galaxies, count, index.operator(), pipeline.Select(indexColumn))
 	if err != nil {
 		return nil, report, err
 	}
-	for i := range medians {
-		if seen[i] < medianGalaxies {
-			medians[i] = math.NaN()
-		}
-	}
-	return wholeSky(order, medians), report, nil
+	m, err := healpix.NewMap(index.cells, counts)
+	return m, report, err
 }
 
-func wholeSky(order int, values []float64) *healpix.Map {
-	cells := make([]healpix.Cell, len(values))
-	for i := range cells {
-		cells[i] = healpix.NewCell(order, int64(i))
+// requireMagnitudes is for galaxies that do not come from a [Catalog], which has none without.
+func requireMagnitudes() pipeline.Operator {
+	return pipeline.Map("RequireMagnitudes", func(b *pipeline.Binder) pipeline.Kernel {
+		magnitudes, reason := pipeline.Read[float64](b, Magnitude, ""), b.Reason("with a missing or NaN "+Magnitude)
+		return func(batch *pipeline.Batch) error {
+			for row, magnitude := range magnitudes.Of(batch) {
+				if math.IsNaN(magnitude) {
+					batch.Drop(row, reason)
+				}
+			}
+			return nil
+		}
+	})
+}
+
+type medianSink struct {
+	cells int
+	bytes int64
+
+	medians []float64
+	counts  []int64
+}
+
+func (*medianSink) Name() string { return "Median" }
+
+func (*medianSink) Check(pipeline.Shape) error { return nil }
+
+func (s *medianSink) Write(ctx context.Context, env *pipeline.Env, in pipeline.Batches) error {
+	release, err := env.Reserve(s.bytes)
+	if err != nil {
+		return err
 	}
-	m, _ := healpix.NewMap(cells, values) // cells of one order cannot overlap
-	return m
+	defer release()
+	finder := median.NewFinder(s.cells, s.bytes, env)
+	defer finder.Close()
+	indices, magnitudes := env.In.Schema.FieldIndices(indexColumn)[0], env.In.Schema.FieldIndices(Magnitude)[0]
+	for batch, err := range in {
+		if err == nil {
+			err = finder.Add(batch.Column(indices).(*array.Int64).Int64Values(), batch.Column(magnitudes).(*array.Float64).Float64Values())
+		}
+		if err != nil {
+			return err
+		}
+	}
+	s.medians, s.counts, err = finder.Finish(ctx)
+	return err
 }

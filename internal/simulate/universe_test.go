@@ -90,7 +90,7 @@ func TestFilesAgreeWithTheTruth(t *testing.T) {
 		}
 	}
 
-	galaxies, err := catalog.Open(catalog.Columns{}, filepath.Join(dir, analysis.Catalog.Path))
+	galaxies, err := catalog.Open(catalog.Layout{}, filepath.Join(dir, analysis.Catalog.Path))
 	check(t, err)
 	var ra, dec, magnitude []float64
 	_, err = pipeline.Run(ctx, options, galaxies.Galaxies(),

@@ -1,0 +1,178 @@
+package catalog
+
+import (
+	"cmp"
+	"math"
+	"slices"
+	"sort"
+
+	"github.com/sirenflow/sirenflow/astro/healpix"
+)
+
+// An interval is the NESTED indices at the finest order from first up to, but not including, end.
+type interval struct{ first, end int64 }
+
+func intervalOf(cell healpix.Cell) interval {
+	first, end := cell.Range()
+	return interval{first, end}
+}
+
+func byRange(a, b healpix.Cell) int { return cmp.Compare(intervalOf(a).first, intervalOf(b).first) }
+
+// inNestedOrder copies the cells only if they need sorting.
+func inNestedOrder(cells []healpix.Cell) []healpix.Cell {
+	if !slices.IsSortedFunc(cells, byRange) {
+		cells = slices.Clone(cells)
+		slices.SortFunc(cells, byRange)
+	}
+	return cells
+}
+
+// A region is a part of the sky, as intervals that are in order and apart.
+type region []interval
+
+func regionOf(cells []healpix.Cell) region {
+	var r region
+	for _, cell := range inNestedOrder(cells) {
+		switch next, last := intervalOf(cell), len(r)-1; {
+		case !cell.Valid():
+		case last >= 0 && next.first <= r[last].end:
+			r[last].end = max(r[last].end, next.end)
+		default:
+			r = append(r, next)
+		}
+	}
+	return r
+}
+
+func (r region) overlaps(other interval) bool {
+	i := sort.Search(len(r), func(i int) bool { return r[i].end > other.first })
+	return i < len(r) && r[i].first < other.end
+}
+
+const (
+	// searchOrder is where a search stops, and takes what it has not told apart (about 2 arcminutes) to touch.
+	searchOrder = 12
+	// cellRadius, divided by nside, bounds the angle in radians from the centre of any cell to its corners.
+	cellRadius = 1.1
+	// slack in radians allows for coordinates that were rounded, even to single
+	// precision, and for programs that put a point on an edge on its other side.
+	slack = 1e-5
+)
+
+// A disc surrounds a cell, with some slack. Angles are in radians.
+type disc struct {
+	cell            healpix.Cell
+	ra, dec, radius float64
+	cosDec          float64
+}
+
+func discAround(cell healpix.Cell) disc {
+	ra, dec := cell.Center()
+	return disc{cell, ra, dec, cellRadius/float64(cell.Nside()) + slack, math.Cos(dec)}
+}
+
+// meets compares the chord between the centres, which is never longer than the arc.
+func (d disc) meets(other disc) bool {
+	reach := d.radius + other.radius
+	north, east := math.Sin((d.dec-other.dec)/2), math.Sin((d.ra-other.ra)/2)
+	return 4*(north*north+d.cosDec*other.cosDec*east*east) <= reach*reach
+}
+
+// quarters returns the discs of those children of a cell that overlap the
+// region. The children of 0 are the twelve base cells.
+func (r region) quarters(parent healpix.Cell) []disc {
+	first, count := healpix.NewCell(0, 0), 12
+	if parent != 0 {
+		first, count = parent.Children()[0], 4
+	}
+	var discs []disc
+	for i := range count {
+		if cell := first + healpix.Cell(i); r.overlaps(intervalOf(cell)) {
+			discs = append(discs, discAround(cell))
+		}
+	}
+	return discs
+}
+
+// touches reports whether the region overlaps an interval or borders on it.
+func (r region) touches(other interval) bool {
+	return r.overlaps(other) || r.borders(0, region{other}, 0)
+}
+
+// borders compares what the region has in one cell with what the other has in another of that order.
+func (r region) borders(within healpix.Cell, other region, otherWithin healpix.Cell) bool {
+	if within.Order() == searchOrder {
+		return true
+	}
+	ours := r.quarters(within)
+	for _, theirs := range other.quarters(otherWithin) {
+		for _, d := range ours {
+			if d.meets(theirs) && r.borders(d.cell, other, theirs.cell) {
+				return true
+			}
+		}
+	}
+	return false
+}
+
+// bounds are the least and the greatest of some values. They are infinite if unknown.
+type bounds struct{ low, high float64 }
+
+var unbounded = bounds{math.Inf(-1), math.Inf(1)}
+
+func boundsOf(low, high float64) bounds {
+	if low <= high {
+		return bounds{low, high}
+	}
+	return unbounded
+}
+
+func (b bounds) with(other bounds) bounds {
+	return bounds{min(b.low, other.low), max(b.high, other.high)}
+}
+
+// touchesBox reports whether the part of the region within a cell, or all of it
+// for 0, may have a point with such coordinates in degrees.
+func (r region) touchesBox(within healpix.Cell, ra, dec bounds) bool {
+	return within.Order() == searchOrder ||
+		slices.ContainsFunc(r.quarters(within), func(d disc) bool { return d.meetsBox(ra, dec) && r.touchesBox(d.cell, ra, dec) })
+}
+
+func (d disc) meetsBox(ra, dec bounds) bool {
+	const degrees = 180 / math.Pi
+	if (d.dec+d.radius)*degrees < dec.low || (d.dec-d.radius)*degrees > dec.high {
+		return false
+	}
+	if math.Abs(d.dec)+d.radius >= math.Pi/2 || !(ra.high-ra.low < 360) {
+		return true
+	}
+	halfWidth := math.Asin(min(1, math.Sin(d.radius)/d.cosDec)) * degrees
+	offCentre := math.Abs(math.Remainder(d.ra*degrees-(ra.low+ra.high)/2, 360))
+	return offCentre <= halfWidth+(ra.high-ra.low)/2
+}
+
+// An extent is what a file says of where some of its rows lie.
+type extent struct {
+	index   bounds // NESTED, at the finest order
+	ra, dec bounds // in degrees
+}
+
+func (e *extent) include(other extent) {
+	e.index, e.ra, e.dec = e.index.with(other.index), e.ra.with(other.ra), e.dec.with(other.dec)
+}
+
+// mayHold reports whether any of the rows can be in the region. Their index is
+// exact if it was computed here, from the coordinates as they are stored.
+func (r region) mayHold(e extent, exact bool) bool {
+	// A float64 has lost up to the last nine bits of an index.
+	const rounding = 1 << 10
+	if !(e.index.low >= 0 && e.index.high <= float64(healpix.CellCount(healpix.MaxOrder))) {
+		return r.touchesBox(0, e.ra, e.dec)
+	}
+	indices := interval{int64(e.index.low) - rounding, int64(e.index.high) + rounding}
+	if exact {
+		return r.overlaps(indices)
+	}
+	return r.touches(indices)
+}
