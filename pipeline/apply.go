@@ -104,8 +104,8 @@ func (m *boundMap) survivors(batch *Batch) (kept, parents []int32, rows int, err
 	if rows = bytes.Count(dropped, []byte{0}); rows == len(dropped) || rows == 0 {
 		return nil, parents, rows, nil
 	}
-	batch.kept = slices.Grow(batch.kept[:0], rows+1)
-	kept = listZeros(dropped, batch.kept[:rows+1])
+	batch.kept = resized(batch.kept, rows+1)
+	kept = listZeros(dropped, batch.kept)
 	if parents == nil {
 		return kept, kept, rows, nil
 	}
@@ -149,42 +149,4 @@ func keptRows(alloc memory.Allocator, t arrow.DataType, buffer *memory.Buffer, k
 	}
 	pickRows(buffer.Bytes(), values, size, kept)
 	return denseArray(t, buffer, rows)
-}
-
-// take builds an array from the given rows of another.
-func take(alloc memory.Allocator, column arrow.Array, rows []int32) (arrow.Array, error) {
-	values := denseBytes(column)
-	if values == nil {
-		refs := make([]rowRef, len(rows))
-		for i, row := range rows {
-			refs[i].row = row
-		}
-		return gatherSlices(alloc, []arrow.Array{column}, refs)
-	}
-	size := rowBytes(column.DataType())
-	buffer := rawBuffer(alloc, size*len(rows))
-	defer buffer.Release()
-	pickRows(buffer.Bytes(), values, size, rows)
-	return denseArray(column.DataType(), buffer, len(rows)), nil
-}
-
-// pickRows is pick for rows of a size in bytes.
-func pickRows(to, from []byte, size int, rows []int32) {
-	if size == 8 {
-		pick(arrow.GetData[uint64](to), arrow.GetData[uint64](from), rows)
-		return
-	}
-	for i, row := range rows {
-		copy(to[i*size:(i+1)*size], from[int(row)*size:])
-	}
-}
-
-// pick may work in place if the rows rise.
-//
-//go:noinline
-func pick[T any](to, from []T, rows []int32) {
-	to = to[:len(rows)]
-	for i, row := range rows {
-		to[i] = from[row]
-	}
 }

@@ -1,15 +1,10 @@
 package pipeline
 
 import (
-	"slices"
-
 	"github.com/apache/arrow-go/v18/arrow"
 	"github.com/apache/arrow-go/v18/arrow/array"
 	"github.com/apache/arrow-go/v18/arrow/memory"
 )
-
-// rowRef points at a row in one of several arrays.
-type rowRef struct{ chunk, row int32 }
 
 func releaseAll[T interface{ Release() }](items []T) {
 	for _, item := range items {
@@ -65,94 +60,50 @@ func denseArray(t arrow.DataType, values *memory.Buffer, rows int) arrow.Array {
 	return array.MakeFromData(data)
 }
 
-// gather builds an array from the given rows of non-empty chunks of one type.
-func gather(alloc memory.Allocator, chunks []arrow.Array, refs []rowRef) (arrow.Array, error) {
-	dense := make([][]byte, len(chunks))
-	for i, chunk := range chunks {
-		if dense[i] = denseBytes(chunk); dense[i] == nil {
-			return gatherSlices(alloc, chunks, refs)
-		}
+// take builds an array from the given rows of another.
+func take(alloc memory.Allocator, column arrow.Array, rows []int32) (arrow.Array, error) {
+	values := denseBytes(column)
+	if values == nil {
+		return takeSlices(alloc, column, rows)
 	}
-	dataType := chunks[0].DataType()
-	size := rowBytes(dataType)
-	buffer := rawBuffer(alloc, size*len(refs))
+	size := rowBytes(column.DataType())
+	buffer := rawBuffer(alloc, size*len(rows))
 	defer buffer.Release()
-	if size == 8 {
-		words := make([][]uint64, len(dense))
-		for i, values := range dense {
-			words[i] = arrow.GetData[uint64](values)
-		}
-		out := arrow.GetData[uint64](buffer.Bytes())
-		for i, ref := range refs {
-			out[i] = words[ref.chunk][ref.row]
-		}
-	} else {
-		out := buffer.Bytes()
-		for i, ref := range refs {
-			copy(out[i*size:(i+1)*size], dense[ref.chunk][int(ref.row)*size:])
-		}
-	}
-	return denseArray(dataType, buffer, len(refs)), nil
+	pickRows(buffer.Bytes(), values, size, rows)
+	return denseArray(column.DataType(), buffer, len(rows)), nil
 }
 
-// gatherSlices is the slow path, for nulls, strings and nested types.
-func gatherSlices(alloc memory.Allocator, chunks []arrow.Array, refs []rowRef) (arrow.Array, error) {
-	if len(refs) == 0 {
-		return array.NewSlice(chunks[0], 0, 0), nil
+// pickRows is pick for rows of a size in bytes.
+func pickRows(to, from []byte, size int, rows []int32) {
+	if size == 8 {
+		pick(arrow.GetData[uint64](to), arrow.GetData[uint64](from), rows)
+		return
 	}
-	var pieces []arrow.Array
-	defer func() { releaseAll(pieces) }()
-	for len(refs) > 0 {
-		first, n := refs[0], 1
-		for n < len(refs) && refs[n] == (rowRef{first.chunk, first.row + int32(n)}) {
+	for i, row := range rows {
+		copy(to[i*size:(i+1)*size], from[int(row)*size:])
+	}
+}
+
+// pick may work in place if the rows rise.
+//
+//go:noinline
+func pick[T any](to, from []T, rows []int32) {
+	to = to[:len(rows)]
+	for i, row := range rows {
+		to[i] = from[row]
+	}
+}
+
+// takeSlices is the slow path, for nulls, strings and nested types.
+func takeSlices(alloc memory.Allocator, column arrow.Array, rows []int32) (arrow.Array, error) {
+	var parts []arrow.Array
+	defer func() { releaseAll(parts) }()
+	for len(rows) > 0 {
+		first, n := int(rows[0]), 1
+		for n < len(rows) && int(rows[n]) == first+n {
 			n++
 		}
-		pieces = append(pieces, array.NewSlice(chunks[first.chunk], int64(first.row), int64(first.row)+int64(n)))
-		refs = refs[n:]
+		parts, rows = append(parts, array.NewSlice(column, int64(first), int64(first+n))), rows[n:]
 	}
-	return array.Concatenate(pieces, alloc)
-}
-
-// gatherBatch builds a batch from the given rows of others.
-func gatherBatch(env *Env, batches []arrow.RecordBatch, refs []rowRef) (arrow.RecordBatch, error) {
-	var columns []arrow.Array
-	defer func() { releaseAll(columns) }()
-	chunks := make([]arrow.Array, len(batches))
-	for position := range env.Out.Schema.NumFields() {
-		for i, batch := range batches {
-			chunks[i] = batch.Column(position)
-		}
-		column, err := gather(env.Alloc, chunks, refs)
-		if err != nil {
-			return nil, err
-		}
-		columns = append(columns, column)
-	}
-	return array.NewRecordBatch(env.Out.Schema, columns, int64(len(refs))), nil
-}
-
-// detach returns a batch that the caller owns, and that pins little beyond its own rows.
-func detach(env *Env, batch arrow.RecordBatch) (arrow.RecordBatch, error) {
-	if !slices.ContainsFunc(batch.Columns(), pinsParent) {
-		batch.Retain()
-		return batch, nil
-	}
-	refs := make([]rowRef, batch.NumRows())
-	for row := range refs {
-		refs[row].row = int32(row)
-	}
-	return gatherBatch(env, []arrow.RecordBatch{batch}, refs)
-}
-
-// pinsParent reports whether a column is a slice of one over twice as long.
-func pinsParent(column arrow.Array) bool {
-	const padding = 64
-	data := column.Data()
-	if size := rowBytes(column.DataType()); size > 0 {
-		return data.SizeInBytes() > uint64(2*size*column.Len()+padding)
-	}
-	// The second buffer of most other types holds a value or an offset for each row.
-	layout := column.DataType().Layout().Buffers
-	return len(layout) > 1 && layout[1].Kind == arrow.KindFixedWidth && data.Buffers()[1] != nil &&
-		data.Buffers()[1].Len() > 2*layout[1].ByteWidth*column.Len()+padding
+	return array.Concatenate(parts, alloc)
 }

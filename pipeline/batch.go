@@ -64,9 +64,11 @@ func (b *Batch) Emit(row, n int) {
 // Withhold counts n rows as dropped that the kernel did not trouble to [Batch.Emit].
 func (b *Batch) Withhold(n int, why Reason) { b.counts[why.slot] += int64(n) }
 
-// zeros reuses the memory of s for n zeros.
+// resized reuses the memory of s for n values, which may be anything.
+func resized[T any](s []T, n int) []T { return slices.Grow(s[:0], n)[:n] }
+
 func zeros[T any](s []T, n int) []T {
-	s = slices.Grow(s[:0], n)[:n]
+	s = resized(s, n)
 	clear(s)
 	return s
 }

@@ -81,6 +81,7 @@ type run struct {
 	options    Options
 	reservable int64
 	allocated  gauge
+	spills     atomic.Int64 // how many have been begun
 
 	mu       sync.Mutex
 	reserved int64

@@ -70,7 +70,7 @@ func interrupt(t *testing.T, workers int, hidden bool, n int64, fault func(cance
 	}}
 	squeeze := operator{"Squeeze", func(_ context.Context, env *pipeline.Env, in pipeline.Batches, yield yielder) {
 		// Of the 12 MiB that can be reserved, this leaves the sort little beyond its merge space.
-		if _, err := env.Reserve(12*mib - 12*mib/8 - 8<<10); err != nil {
+		if _, err := env.Reserve(12*mib - 12*mib/8 - 1<<10); err != nil {
 			t.Error(err)
 		}
 		in(yield)
@@ -219,7 +219,7 @@ func TestSinkMayStopEarly(t *testing.T) {
 			}
 		}
 	})
-	report := run(t, options(t, 2, 4*mib, 0), counter(100_000, nil), pipeline.Discard(), pipeline.SortBy("id"), limit(2))
+	report := run(t, options(t, 2, 4*mib, 0), counter(300_000, nil), pipeline.Discard(), pipeline.SortBy("id"), limit(2))
 	if report.Stages[1].SpilledBytes == 0 {
 		t.Error("the sort never spilled")
 	}

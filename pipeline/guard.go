@@ -69,7 +69,6 @@ type inspector struct {
 	shape   Shape
 	ordered int // the position of the column whose order to check, or -1
 	last    uint64
-	keys    []uint64
 }
 
 func newInspector(s stage) *inspector {
@@ -98,8 +97,9 @@ func (i *inspector) inspect(batch arrow.RecordBatch) error {
 	if column.NullN() > 0 {
 		return fmt.Errorf("column %q has nulls, but is declared to be sorted", i.shape.SortedBy)
 	}
-	i.keys = sortKeys(i.keys[:0], column)
-	for row, key := range i.keys {
+	isFloat := column.DataType().ID() == arrow.FLOAT64
+	for row, word := range words(column) {
+		key := sortKey(word, isFloat)
 		if key < i.last {
 			return fmt.Errorf("column %q is declared to be sorted, but falls to %s", i.shape.SortedBy, column.ValueStr(row))
 		}

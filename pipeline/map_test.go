@@ -216,3 +216,66 @@ func TestSumBy(t *testing.T) {
 	_, err := pipeline.Run(t.Context(), testenv.Options(t, 1), from, pipeline.SumBy("key", "x", map[int64][]float64{5: {0, 0}}))
 	wantBlamed(t, err, "SumBy(key)", "already holds 2 sums under 5")
 }
+
+func TestEmitMakesAnyNumberOfRows(t *testing.T) {
+	const rows = 3000
+	// A row becomes id%4 copies, numbered from 1. The last of three is dropped, and the unused are withheld.
+	copies := pipeline.Map("Copies", func(b *pipeline.Binder) pipeline.Kernel {
+		id, number := pipeline.Read[int64](b, "id", ""), pipeline.Write[int64](b, "number", "")
+		third, unused := b.Reason("third"), b.Reason("unused")
+		b.FanOutUpTo(7)
+		return func(batch *pipeline.Batch) error {
+			out := 0
+			for row, id := range id.Of(batch) {
+				for k := range id % 4 {
+					number.Of(batch)[out] += k + 1
+					batch.DropIf(k == 2, out, third)
+					out++
+				}
+				batch.Emit(row, int(id%4))
+				batch.Withhold(7-int(id%4), unused)
+			}
+			return nil
+		}
+	})
+	var wantIDs, wantNumbers []int64
+	for _, id := range upTo(rows) {
+		for k := range min(id%4, 2) {
+			wantIDs, wantNumbers = append(wantIDs, id), append(wantNumbers, k+1)
+		}
+	}
+	for _, o := range []pipeline.Options{options(t, 1, 0, 1), options(t, 3, 0, 100), {BatchRows: 1000}} {
+		var ids, numbers []int64
+		report := run(t, o, counter(rows, nil), pipeline.Collect(pipeline.Into("id", &ids), pipeline.Into("number", &numbers)), copies)
+		wantEqual(t, "id", ids, wantIDs)
+		wantEqual(t, "number", numbers, wantNumbers)
+		if !maps.Equal(report.Dropped(), map[string]int64{"third": rows / 4, "unused": rows / 4 * (7 + 6 + 5 + 4)}) {
+			t.Errorf("dropped %v", report.Dropped())
+		}
+	}
+}
+
+func TestEmitMustBeDeclared(t *testing.T) {
+	for fragment, declare := range map[string]func(*pipeline.Binder){
+		"does not declare FanOutUpTo": func(b *pipeline.Binder) { b.FanOut(3) },
+		"emits more rows":             func(b *pipeline.Binder) { b.FanOutUpTo(2) },
+	} {
+		_, err := pipeline.Run(t.Context(), options(t, 1, 0, 0), counter(1, nil), pipeline.Discard(),
+			pipeline.Map("Eager", func(b *pipeline.Binder) pipeline.Kernel {
+				declare(b)
+				return func(batch *pipeline.Batch) error { batch.Emit(0, 3); return nil }
+			}))
+		wantBlamed(t, err, "Eager", fragment)
+	}
+}
+
+func TestColumnsThatSelectRemovesAreNotCopied(t *testing.T) {
+	const rows = 1000
+	var ids []int64
+	report := run(t, options(t, 1, 0, 0), counter(rows, nil), collectIDs(&ids),
+		widen(8), derive("key", scramble), keep(func(id int64) bool { return id < rows/2 }), pass("Pass"), pipeline.Select("id"))
+	wantEqual(t, "id", ids, upTo(rows/2))
+	if filter := report.Stages[3]; filter.PeakBytes >= 2*8*rows/2 {
+		t.Errorf("the filter copied more than one column:\n%v", report)
+	}
+}

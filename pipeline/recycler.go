@@ -20,12 +20,11 @@ var sharedRecycler = &recycler{limit: maxIdleBytes}
 // A recycler hands out freed buffers again, while they are still in the cache.
 // That spares the garbage collector, and the page faults of fresh memory.
 type recycler struct {
-	heap  memory.GoAllocator
-	limit int
+	heap memory.GoAllocator
 
-	mu        sync.Mutex
-	idle      map[int][][]byte // by capacity
-	idleBytes int
+	mu               sync.Mutex
+	idle             map[int][][]byte // by capacity
+	idleBytes, limit int
 }
 
 // capacityFor rounds a size up by at most an eighth, so that few capacities are in use.
@@ -106,16 +105,35 @@ func (r *recycler) evict(capacity int) bool {
 	return false
 }
 
+func (r *recycler) changeLimit(by int) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if r.limit += by; r.idleBytes > r.limit {
+		r.evict(0)
+	}
+}
+
+// recyclerBehind returns the recycler, if any, that an allocator draws on. A plan
+// inside another counts its bytes twice over.
+func recyclerBehind(alloc memory.Allocator) *recycler {
+	if counting, ok := alloc.(*countingAllocator); ok {
+		return recyclerBehind(counting.Allocator)
+	}
+	r, _ := alloc.(*recycler)
+	return r
+}
+
 // rawBuffer returns a buffer that may hold anything, for the caller to overwrite.
 func rawBuffer(alloc memory.Allocator, bytes int) *memory.Buffer {
-	if counting, ok := alloc.(*countingAllocator); ok {
-		if r, ok := counting.Allocator.(*recycler); ok {
-			counting.count(bytes)
-			b, _ := r.take(bytes)
-			return memory.NewBufferWithAllocator(b, alloc)
-		}
+	r := recyclerBehind(alloc)
+	if r == nil {
+		buffer := memory.NewResizableBuffer(alloc)
+		buffer.Resize(bytes)
+		return buffer
 	}
-	buffer := memory.NewResizableBuffer(alloc)
-	buffer.Resize(bytes)
-	return buffer
+	for counting, ok := alloc.(*countingAllocator); ok; counting, ok = counting.Allocator.(*countingAllocator) {
+		counting.count(bytes)
+	}
+	b, _ := r.take(bytes)
+	return memory.NewBufferWithAllocator(b, alloc)
 }

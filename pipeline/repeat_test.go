@@ -12,7 +12,7 @@ import (
 )
 
 func TestResultsDoNotDependOnResources(t *testing.T) {
-	const rows, fanOut, width = 2000, 5, 3
+	const rows, fanOut, width = 4000, 5, 3
 	key := func(id int64) int64 { return scramble(id) >> 58 }
 	value := func(id int64) float64 { return math.Exp(float64(scramble(id+7) % 30)) } // so that sums show their order
 	early := func(id int64) bool { return scramble(id)%7 != 0 }
@@ -76,6 +76,16 @@ func TestResultsDoNotDependOnResources(t *testing.T) {
 			}
 		}
 	}
+	t.Run("recycled memory", func(t *testing.T) {
+		for _, budget := range []int64{mib, 0, mib} {
+			o, sums := pipeline.Options{Memory: budget, BatchRows: 3000, TempDir: t.TempDir()}, map[int64][]float64{}
+			run(t, o, counter(rows, nil), pipeline.SumBy("key", "x", sums),
+				keep(early), split(fanOut), derive("key", key), widen(width), pipeline.SortBy("key"), keep(late), derive("x", value))
+			if !maps.EqualFunc(sums, wantSums, slices.Equal) {
+				t.Error("the sums differ")
+			}
+		}
+	})
 	if spills < 9 || spills > 18 {
 		t.Errorf("%d of 27 runs spilled, want some of each kind", spills)
 	}

@@ -22,20 +22,20 @@ func figures[T any](report pipeline.Report, figure func(pipeline.StageReport) T)
 func nameAndRows(s pipeline.StageReport) string { return fmt.Sprint(s.Name, " ", s.Rows) }
 
 func TestReportCounts(t *testing.T) {
-	from := pipeline.Through(pipeline.Through(counter(40_000, nil), keep(func(id int64) bool { return id%4 != 0 })), split(4))
+	from := pipeline.Through(pipeline.Through(counter(100_000, nil), keep(func(id int64) bool { return id%4 != 0 })), split(4))
 	rest := []pipeline.Operator{pipeline.SortBy("id"), keep(func(id int64) bool { return id%2 == 0 })}
 	eachWorkers(t, func(t *testing.T, workers int) {
 		report := run(t, options(t, workers, 4*mib, 1000), from, pipeline.Discard(), rest...)
 		wantEqual(t, "rows", figures(report, nameAndRows),
-			[]string{"Source 40000", "Keep 30000", "Split 120000", "SortBy(id) 120000", "Keep 60000", "Discard 60000"})
-		wantEqual(t, "batches", figures(report, func(s pipeline.StageReport) int64 { return s.Batches }), []int64{40, 160, 160, 120, 120, 120})
-		wantEqual(t, "drops", figures(report, func(s pipeline.StageReport) int64 { return s.Dropped["unwanted"] }), []int64{0, 10_000, 0, 0, 60_000, 0})
-		if !maps.Equal(report.Dropped(), map[string]int64{"unwanted": 70_000}) {
+			[]string{"Source 100000", "Keep 75000", "Split 300000", "SortBy(id) 300000", "Keep 150000", "Discard 150000"})
+		wantEqual(t, "batches", figures(report, func(s pipeline.StageReport) int64 { return s.Batches }), []int64{100, 400, 400, 300, 300, 300})
+		wantEqual(t, "drops", figures(report, func(s pipeline.StageReport) int64 { return s.Dropped["unwanted"] }), []int64{0, 25_000, 0, 0, 150_000, 0})
+		if !maps.Equal(report.Dropped(), map[string]int64{"unwanted": 175_000}) {
 			t.Errorf("dropped %v", report.Dropped())
 		}
 		var peaks int64
 		for i, s := range report.Stages {
-			if i == 3 && (s.SpilledBytes < 8*120_000 || s.SpilledBytes > 10*120_000) || i != 3 && s.SpilledBytes > 0 {
+			if i == 3 && (s.SpilledBytes < 8*300_000 || s.SpilledBytes > 10*300_000) || i != 3 && s.SpilledBytes > 0 {
 				t.Errorf("%s spilled %d bytes", s.Name, s.SpilledBytes)
 			}
 			if peaks += s.PeakBytes; (s.PeakBytes == 0) != (i == 5) || s.PeakBytes > report.PeakBytes {
@@ -49,10 +49,10 @@ func TestReportCounts(t *testing.T) {
 }
 
 func TestHiddenStagesAreReportedAsTheirWrapper(t *testing.T) {
-	from := wrappedSource{pipeline.Through(counter(200_000, nil), keep(func(id int64) bool { return id%2 == 0 }), pipeline.SortBy("id"))}
+	from := wrappedSource{pipeline.Through(counter(600_000, nil), keep(func(id int64) bool { return id%2 == 0 }), pipeline.SortBy("id"))}
 	report := run(t, options(t, 2, 4*mib, 0), from, pipeline.Discard())
-	wantEqual(t, "rows", figures(report, nameAndRows), []string{"Wrapper 100000", "Discard 100000"})
-	if s := report.Stages[0]; s.Dropped["unwanted"] != 100_000 || s.SpilledBytes == 0 || s.PeakBytes == 0 {
+	wantEqual(t, "rows", figures(report, nameAndRows), []string{"Wrapper 300000", "Discard 300000"})
+	if s := report.Stages[0]; s.Dropped["unwanted"] != 300_000 || s.SpilledBytes == 0 || s.PeakBytes == 0 {
 		t.Errorf("the wrapper reports %+v", s)
 	}
 }

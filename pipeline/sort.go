@@ -3,7 +3,7 @@ package pipeline
 import (
 	"context"
 	"fmt"
-	"math"
+	"slices"
 
 	"github.com/apache/arrow-go/v18/arrow"
 )
@@ -36,7 +36,7 @@ func (s sortOperator) Apply(ctx context.Context, env *Env, in Batches) Batches {
 	}
 	return func(yield func(arrow.RecordBatch, error) bool) {
 		position, _ := env.In.find(s.column) // Check found it
-		st := &sorter{env: env, position: position, mergeBytes: min(env.run.reservable/8, 64<<20)}
+		st := &sorter{env: env, position: position, pending: newShelf(env), mergeBytes: min(env.run.reservable/8, 64<<20)}
 		// Set aside first, so that a full buffer can never leave the merge without room.
 		release, err := env.Reserve(st.mergeBytes)
 		if err != nil {
@@ -61,33 +61,45 @@ func (s sortOperator) Apply(ctx context.Context, env *Env, in Batches) Batches {
 	}
 }
 
-// sorter holds the state of one sort.
+// A sorter works in three steps, so that no step reads memory at random. It
+// sorts blocks that fit the processor's cache; merges the blocks into a spill
+// whenever they fill its share of the budget; and at last merges the spills or,
+// if there are none, the blocks.
 type sorter struct {
-	env        *Env
-	position   int // of the key
-	mergeBytes int64
-	rows       int64
-	bytes      int64
+	env      *Env
+	position int // of the key
+	// mergeBytes holds the block being made, and later the spills' batches.
+	mergeBytes  int64
+	rows, bytes int64 // of all blocks so far
 
-	buffered []arrow.RecordBatch
+	pending      *shelf
+	pendingBytes int64
+	entries      []sortEntry // of the pending rows
+	scratch      []sortEntry
+	pieces       []piece
+	order        []int32
+
+	blocks   []arrow.RecordBatch
 	reserved int64
 	releases []func()
-	runs     []spilledRun
-}
-
-// sortEntry is a key, mapped so that unsigned order is the column's order, and its row.
-type sortEntry struct {
-	key uint64
-	rowRef
+	spills   []spill
+	// recycled is how much more than usual the allocator keeps for reuse.
+	recycled int64
 }
 
 const (
-	sortBytesPerRow = 2 * 16 // an entry and its copy in the radix sort
-	bytesPerArray   = 400    // Arrow's own structures, which outweigh a few rows
+	blockRows       = 16384
+	sortBytesPerRow = 2*16 + 4 + 8 // an entry, its copy in the radix sort, its place in the order, and one value
+	bytesPerArray   = 400          // Arrow's own structures, which outweigh a few rows
 )
+
+func heldBytes(batch arrow.RecordBatch) int64 {
+	return batchBytes(batch) + bytesPerArray*batch.NumCols()
+}
 
 // absorb takes in the whole input, and returns it sorted.
 func (s *sorter) absorb(ctx context.Context, in Batches) (Batches, error) {
+	defer s.recycle(0)
 	for batch, err := range in {
 		if err == nil {
 			err = s.add(ctx, batch)
@@ -96,171 +108,156 @@ func (s *sorter) absorb(ctx context.Context, in Batches) (Batches, error) {
 			return nil, err
 		}
 	}
-	if len(s.runs) == 0 {
-		return s.sortBuffered(s.outputRows()), nil
-	}
-	if err := s.spillBuffered(ctx); err != nil {
+	if err := s.endBlock(ctx); err != nil {
 		return nil, err
 	}
-	return s.mergeAll(ctx)
+	s.entries, s.scratch, s.order = nil, nil, nil
+	if len(s.spills) == 0 {
+		return s.mergeBlocks(s.outputRows()), nil
+	}
+	if err := s.spillBlocks(ctx); err != nil {
+		return nil, err
+	}
+	if err := s.thinSpills(ctx); err != nil {
+		return nil, err
+	}
+	return mergeSpills(s.env, s.position, s.spills, s.outputRows()), nil
 }
 
 func (s *sorter) add(ctx context.Context, batch arrow.RecordBatch) error {
-	if batch.NumRows() == 0 {
-		return nil
-	}
 	if batch.Column(s.position).NullN() > 0 {
 		return fmt.Errorf("column %q has nulls; drop or fill them first", batch.ColumnName(s.position))
 	}
-	batch, err := detach(s.env, batch)
+	keys, isFloat := words(batch.Column(s.position)), batch.Column(s.position).DataType().ID() == arrow.FLOAT64
+	for row := 0; row < len(keys); {
+		batch.Retain()
+		chunk, n := s.pending.put(batch), min(len(keys)-row, blockRows-len(s.entries))
+		s.pieces = append(s.pieces, piece{chunk, int32(row), int32(row + n)})
+		s.entries = appendEntries(s.entries, keys[row:row+n], isFloat)
+		row += n
+		// The rows are held twice while they are put in order.
+		s.pendingBytes += 2*heldBytes(batch) + int64(sortBytesPerRow*n)
+		if len(s.entries) == blockRows || s.pendingBytes >= s.mergeBytes {
+			if err := s.endBlock(ctx); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+func appendEntries(entries []sortEntry, words []uint64, isFloat bool) []sortEntry {
+	first := len(entries)
+	entries = slices.Grow(entries, len(words))[:first+len(words)]
+	for i, word := range words {
+		entries[first+i] = sortEntry{sortKey(word, isFloat), int32(first + i)}
+	}
+	return entries
+}
+
+// endBlock sorts the pending rows into a block, which pins nothing beyond them.
+func (s *sorter) endBlock(ctx context.Context) error {
+	n := len(s.entries)
+	if n == 0 {
+		return nil
+	}
+	s.scratch, s.order = resized(s.scratch, n), resized(s.order, n)
+	radixSort(s.entries, s.scratch)
+	for i := range s.order {
+		s.order[i] = s.entries[i].row
+	}
+	block, err := s.pending.gather(s.pieces, s.order)
 	if err != nil {
 		return err
 	}
-	s.buffered = append(s.buffered, batch)
-	s.rows += batch.NumRows()
-	s.bytes += batchBytes(batch)
-	need := batchBytes(batch) + sortBytesPerRow*batch.NumRows() + bytesPerArray*batch.NumCols()
+	s.pending.clear()
+	s.entries, s.pieces, s.pendingBytes = s.entries[:0], s.pieces[:0], 0
+	s.blocks = append(s.blocks, block)
+	s.rows += block.NumRows()
+	s.bytes += batchBytes(block)
+	need := heldBytes(block)
 	// A sort can spill and other stages may not be able to, so it leaves them a quarter of what it could take.
 	if s.reserved += need; s.reserved > 3*(s.env.run.unreserved()-need) {
-		return s.spillBuffered(ctx)
+		return s.spillBlocks(ctx)
 	}
 	release, err := s.env.Reserve(need)
 	if err != nil {
-		return s.spillBuffered(ctx)
+		return s.spillBlocks(ctx)
 	}
 	s.releases = append(s.releases, release)
 	return nil
 }
 
 func (s *sorter) clear() {
-	releaseAll(s.buffered)
+	s.pending.clear()
+	for _, block := range s.blocks {
+		if block != nil {
+			block.Release()
+		}
+	}
 	for _, release := range s.releases {
 		release()
 	}
-	s.buffered, s.releases, s.reserved = nil, nil, 0
+	s.blocks, s.releases, s.reserved = nil, nil, 0
 }
 
-func (s *sorter) spillBuffered(ctx context.Context) error {
-	if len(s.buffered) == 0 {
+// mergeBlocks hands each block over to the merge, which frees it once it is read.
+func (s *sorter) mergeBlocks(batchRows int) Batches {
+	runs := make([]sortedRun, len(s.blocks))
+	for i := range runs {
+		runs[i] = func() (block arrow.RecordBatch, _ error) {
+			block, s.blocks[i] = s.blocks[i], nil
+			return block, nil
+		}
+	}
+	return merge(s.env, s.position, runs, batchRows)
+}
+
+func (s *sorter) spillBlocks(ctx context.Context) error {
+	if len(s.blocks) == 0 {
 		return nil
 	}
 	defer s.clear()
-	run, err := writeRun(ctx, s.env, s.sortBuffered(s.spillRows()))
-	s.runs = append(s.runs, run)
+	s.recycle(max(s.recycled, s.reserved))
+	spill, err := writeSpill(ctx, s.env, s.mergeBlocks(s.spillRows()))
+	s.spills = append(s.spills, spill)
 	return err
 }
 
-// spillRows sizes the batches of a run so that a merge's worth of them fits its space.
+// recycle lets the blocks of one spill become those of the next. As garbage,
+// they would double the memory that the sort really takes.
+func (s *sorter) recycle(bytes int64) {
+	if r := recyclerBehind(s.env.Alloc); r != nil && bytes != s.recycled {
+		r.changeLimit(int(bytes - s.recycled))
+		s.recycled = bytes
+	}
+}
+
+// thinSpills merges as few spills as it must for one merge to finish. They are
+// neighbours, which keeps the sort stable.
+func (s *sorter) thinSpills(ctx context.Context) error {
+	for first, width := 0, s.mergeWidth(); len(s.spills) > width; first++ {
+		n := min(width, len(s.spills)-width+1)
+		if first+n > len(s.spills) {
+			first = 0
+		}
+		merged, err := writeSpill(ctx, s.env, mergeSpills(s.env, s.position, s.spills[first:first+n], s.spillRows()))
+		if err != nil {
+			return err
+		}
+		s.spills = slices.Replace(s.spills, first, first+n, merged)
+	}
+	return nil
+}
+
+// mergeWidth is the most spills that one merge keeps open: as many as leave
+// their batches large enough to be worth a read.
+func (s *sorter) mergeWidth() int { return int(min(max(s.mergeBytes/(96<<10), 64), 256)) }
+
+// spillRows sizes the batches of a spill so that two from each fit a merge's space.
 func (s *sorter) spillRows() int {
-	perRow := s.bytes/s.rows + 8
-	return int(min(max(s.mergeBytes/(2*mergeWidth*perRow), 1), int64(s.outputRows())))
+	perRow := max(1, s.bytes/s.rows)
+	return int(min(max(s.mergeBytes/(2*int64(s.mergeWidth())*perRow), 1), int64(s.outputRows())))
 }
 
 func (s *sorter) outputRows() int { return rowsPerBatch(s.env.Out.Schema, s.env.BatchRows) }
-
-func (s *sorter) sortBuffered(batchRows int) Batches {
-	return func(yield func(arrow.RecordBatch, error) bool) {
-		var rows int64
-		for _, batch := range s.buffered {
-			rows += batch.NumRows()
-		}
-		entries := make([]sortEntry, 0, rows)
-		var keys []uint64
-		for chunk, batch := range s.buffered {
-			keys = sortKeys(keys[:0], batch.Column(s.position))
-			for row, key := range keys {
-				entries = append(entries, sortEntry{key, rowRef{int32(chunk), int32(row)}})
-			}
-		}
-		entries = radixSort(entries)
-		picker := newPicker(s.buffered)
-		for len(entries) > 0 {
-			n := min(batchRows, len(entries))
-			batch, err := picker.pick(s.env, entries[:n])
-			if err != nil {
-				yield(nil, err)
-				return
-			}
-			if entries = entries[n:]; !Lend(batch, yield) {
-				return
-			}
-		}
-	}
-}
-
-// picker gathers rows from only the batches that hold them, so that the cost
-// of an output batch does not grow with the number buffered.
-type picker struct {
-	batches []arrow.RecordBatch
-	places  []int32 // 1 + the place in used, or 0
-	used    []arrow.RecordBatch
-	refs    []rowRef
-}
-
-func newPicker(batches []arrow.RecordBatch) *picker {
-	return &picker{batches: batches, places: make([]int32, len(batches))}
-}
-
-func (p *picker) pick(env *Env, entries []sortEntry) (arrow.RecordBatch, error) {
-	p.used, p.refs = p.used[:0], p.refs[:0]
-	for _, e := range entries {
-		if p.places[e.chunk] == 0 {
-			p.used = append(p.used, p.batches[e.chunk])
-			p.places[e.chunk] = int32(len(p.used))
-		}
-		p.refs = append(p.refs, rowRef{p.places[e.chunk] - 1, e.row})
-	}
-	for _, e := range entries {
-		p.places[e.chunk] = 0
-	}
-	return gatherBatch(env, p.used, p.refs)
-}
-
-func sortKeys(keys []uint64, column arrow.Array) []uint64 {
-	const sign = 1 << 63
-	isFloat := column.DataType().ID() == arrow.FLOAT64
-	for _, bits := range arrow.GetData[uint64](denseBytes(column)) {
-		switch value := math.Float64frombits(bits); {
-		case !isFloat:
-			bits ^= sign
-		case math.IsNaN(value):
-			bits = math.MaxUint64
-		case value < 0:
-			bits = ^bits
-		default:
-			bits |= sign // which also makes -0 equal to 0
-		}
-		keys = append(keys, bits)
-	}
-	return keys
-}
-
-// radixSort is stable, and skips the digits in which all keys agree.
-func radixSort(entries []sortEntry) []sortEntry {
-	const digitBits, digitMask = 11, 1<<11 - 1
-	var varying uint64
-	for _, e := range entries {
-		varying |= e.key ^ entries[0].key
-	}
-	scratch := make([]sortEntry, len(entries))
-	for shift := 0; shift < 64; shift += digitBits {
-		if varying>>shift&digitMask == 0 {
-			continue
-		}
-		var starts [digitMask + 1]int
-		for _, e := range entries {
-			starts[e.key>>shift&digitMask]++
-		}
-		total := 0
-		for digit, count := range starts {
-			starts[digit], total = total, total+count
-		}
-		for _, e := range entries {
-			digit := e.key >> shift & digitMask
-			scratch[starts[digit]] = e
-			starts[digit]++
-		}
-		entries, scratch = scratch, entries
-	}
-	return entries
-}

@@ -3,6 +3,7 @@ package pipeline_test
 import (
 	"cmp"
 	"context"
+	"errors"
 	"math"
 	"math/rand/v2"
 	"os"
@@ -10,6 +11,7 @@ import (
 	"slices"
 	"testing"
 
+	"github.com/sirenflow/sirenflow/internal/disk"
 	"github.com/sirenflow/sirenflow/internal/testenv"
 	"github.com/sirenflow/sirenflow/pipeline"
 )
@@ -26,7 +28,7 @@ func sortedIDs[T pipeline.Number](ids []int64, key func(int64) T) []int64 {
 }
 
 func checkSort[T pipeline.Number](t *testing.T, draw func(r *rand.Rand, row int) T) {
-	const rows = 30_000
+	const rows = 50_000
 	random := rand.New(rand.NewPCG(1, 2))
 	keys := make([]T, rows)
 	for row := range keys {
@@ -56,6 +58,8 @@ func TestSortAgainstTheStandardLibrary(t *testing.T) {
 		"all alike":  func(*rand.Rand, int) int64 { return 42 },
 		"rising":     func(_ *rand.Rand, row int) int64 { return int64(row) },
 		"falling":    func(_ *rand.Rand, row int) int64 { return int64(-row / 3) },
+		"clumps":     func(r *rand.Rand, _ int) int64 { return r.Int64N(3)<<60 | r.Int64N(3)<<35 | r.Int64N(500) },
+		"any scale":  func(r *rand.Rand, _ int) int64 { return r.Int64() >> r.IntN(63) },
 		"extremes":   func(r *rand.Rand, _ int) int64 { return []int64{math.MinInt64, -1, 0, math.MaxInt64}[r.IntN(4)] },
 	} {
 		t.Run(name, func(t *testing.T) { checkSort(t, draw) })
@@ -94,19 +98,30 @@ func spillFiles(t *testing.T, o pipeline.Options) []string {
 }
 
 func TestSortMergesInSeveralPasses(t *testing.T) {
-	const batches, batchRows = 129, 100 // the last run is merged alone
+	const batchRows, width = 1500, 64 // each batch becomes a spill
 	key := func(id int64) int64 { return scramble(id) >> 56 }
-	o := options(t, 1, mib, batchRows)
-	var ids []int64
-	var written, open int
-	run(t, o, counter(batches*batchRows, func(int) error { written = len(spillFiles(t, o)); return nil }),
-		pipeline.Consume("Record", watcher(func(batch []int64) error {
-			ids, open = append(ids, batch...), len(spillFiles(t, o))
+	for _, batches := range []int{width, width + 1, 2*width + 5} {
+		o := options(t, 1, mib, batchRows)
+		var ids []int64
+		var written, open int
+		report := run(t, o, counter(batches*batchRows, func(batch int) error {
+			if batch == batches-1 {
+				written = len(spillFiles(t, o)) + 1
+			}
+			return nil
+		}), pipeline.Consume("Record", watcher(func(batch []int64) error {
+			if ids = append(ids, batch...); open == 0 {
+				open = len(spillFiles(t, o))
+			}
 			return nil
 		})), derive("key", key), pipeline.SortBy("key"), hog(100<<10))
-	wantEqual(t, "id", ids, sortedIDs(upTo(batches*batchRows), key))
-	if written != batches-1 || open != 3 {
-		t.Errorf("%d runs were merged into %d, want %d into 3", written+1, open, batches)
+		wantEqual(t, "id", ids, sortedIDs(upTo(batches*batchRows), key))
+		if written != batches || open != width {
+			t.Errorf("%d spills were merged into %d, want %d into %d", written, open, batches, width)
+		}
+		if spilled, once := report.Stages[2].SpilledBytes, int64(16*batches*batchRows); batches == width+1 && spilled > 3*once/2 {
+			t.Errorf("%d bytes of rows were spilled as %d, where only two spills need merging early", once, spilled)
+		}
 	}
 }
 
@@ -135,9 +150,9 @@ func TestTwoSortsShareTheBudget(t *testing.T) {
 		rows, workers int
 		budget        int64
 	}{
-		{6000, 1, mib}, // the first sort just fits, and holds its rows while the second fills
-		{8500, 1, mib},
-		{50_000, 2, 4 * mib},
+		{15_000, 1, mib}, // the first sort just fits, and holds its rows while the second fills
+		{25_000, 1, mib},
+		{120_000, 2, 4 * mib},
 	} {
 		o := options(t, c.workers, c.budget, 100)
 		var ids []int64
@@ -157,7 +172,7 @@ func TestTwoSortsShareTheBudget(t *testing.T) {
 
 func TestSortLeavesRoomForOtherStages(t *testing.T) {
 	o := options(t, 1, mib, 100)
-	run(t, o, counter(40_000, nil), pipeline.Discard(),
+	run(t, o, counter(150_000, nil), pipeline.Discard(),
 		operator{"Needy", func(_ context.Context, env *pipeline.Env, in pipeline.Batches, yield yielder) {
 			for batch, err := range in {
 				release, refusal := env.Reserve(mib / 8)
@@ -218,7 +233,7 @@ func TestUnusableTempDirMattersOnlyToASpill(t *testing.T) {
 		o := options(t, 1, mib, 1000)
 		o.TempDir = dir
 		run(t, o, counter(1000, nil), pipeline.Discard(), pipeline.SortBy("id"))
-		_, err := pipeline.Run(t.Context(), o, counter(50_000, nil), pipeline.Discard(), pipeline.SortBy("id"))
+		_, err := pipeline.Run(t.Context(), o, counter(100_000, nil), pipeline.Discard(), pipeline.SortBy("id"))
 		wantBlamed(t, err, "SortBy(id)", "folder for spills", dir, "raise the memory budget")
 	}
 }
@@ -230,8 +245,8 @@ func TestDamagedSpillIsAnError(t *testing.T) {
 	}
 	for _, damage := range damages {
 		o := options(t, 1, mib, 1000)
-		from := counter(30_000, func(batch int) error {
-			if batch < 29 {
+		from := counter(100_000, func(batch int) error {
+			if batch < 99 {
 				return nil
 			}
 			path := spillFiles(t, o)[0]
@@ -245,4 +260,43 @@ func TestDamagedSpillIsAnError(t *testing.T) {
 		wantBlamed(t, err, "SortBy(id)", "cannot read back a spill")
 		wantNoSpills(t, o)
 	}
+}
+
+func TestAnyFailedWriteFailsTheSort(t *testing.T) {
+	for nth := 1; ; nth++ {
+		o, operations := options(t, 1, mib, 1000), 0
+		restore := disk.Inject(func(_, _ string) error {
+			if operations++; operations == nth {
+				return errBroken
+			}
+			return nil
+		})
+		var ids []int64
+		_, err := pipeline.Run(t.Context(), o, counter(80_000, nil), collectIDs(&ids), pipeline.SortBy("id"))
+		restore()
+		wantNoSpills(t, o)
+		if operations < nth {
+			if wantEqual(t, "id", ids, upTo(80_000)); err != nil || operations < 10 {
+				t.Errorf("%d operations, and the error %v", operations, err)
+			}
+			return
+		}
+		if wantBlamed(t, err, "SortBy(id)", "cannot spill", o.TempDir); !errors.Is(err, errBroken) || len(ids) > 0 {
+			t.Errorf("operation %d failed, and the sort gave %d rows and the error %v", nth, len(ids), err)
+		}
+	}
+}
+
+func TestFailureBetweenSpillsLeavesNothing(t *testing.T) {
+	o, spills := options(t, 1, mib, 1000), 0
+	_, err := pipeline.Run(t.Context(), o, counter(200_000, func(batch int) error {
+		if spills = len(spillFiles(t, o)); batch == 150 {
+			return errBroken
+		}
+		return nil
+	}), pipeline.Discard(), pipeline.SortBy("id"))
+	if wantBlamed(t, err, "Source", "broken"); spills < 2 {
+		t.Errorf("only %d spills were made", spills)
+	}
+	wantNoSpills(t, o)
 }
