@@ -3,15 +3,19 @@ package catalog
 import (
 	"fmt"
 	"math"
-	"sort"
 
 	"github.com/sirenflow/sirenflow/astro/cosmology"
 )
 
 const (
-	modulusCells   = 2048
-	excessCells    = 4096
 	lowestRedshift = 1e-9
+	// The modulus is tabulated by the leading bits of z/maxZ, which are as good as
+	// its logarithm: 64 cells in each of 32 octaves hold it to 1e-9 mag.
+	modulusOctaves = 32
+	cellBits       = 6
+	fractionBits   = 52 - cellBits
+	firstCell      = (1023 - modulusOctaves) << cellBits
+	redshiftCells  = 1024
 )
 
 // A Survey ties a band to the redshifts over which a catalogue is trusted, and
@@ -21,12 +25,11 @@ type Survey struct {
 	minZ, maxZ float64
 	cosmology  *cosmology.Cosmology
 
-	// moduli are at even steps in ln z, from lowestRedshift to maxZ.
-	moduli [modulusCells + 1]float64
-	step   float64
-	// excess is the modulus less 5 log10 z, at even steps in z up to maxZ. It is
-	// so smooth that straight lines are good to 1e-8 up to z = 0.5, and 3e-6 up to 10.
-	excess [excessCells + 1]float64
+	perMaxZ float64
+	moduli  [modulusOctaves << cellBits]cubic
+	// redshifts are at even steps in the modulus, from that of lowestRedshift to that of maxZ.
+	redshifts                      [redshiftCells]cubic
+	lowestModulus, cellsPerModulus float64
 }
 
 // NewSurvey covers the redshifts from minZ to maxZ. Of the cosmology it takes
@@ -42,18 +45,32 @@ func NewSurvey(band Band, minZ, maxZ float64, expansion cosmology.Parameters) (*
 	if err != nil {
 		return nil, err
 	}
-	s := &Survey{band: band, minZ: minZ, maxZ: maxZ, cosmology: c, step: math.Log(maxZ/lowestRedshift) / modulusCells}
-	for i := range s.excess {
-		z := max(maxZ*float64(i)/excessCells, lowestRedshift)
-		s.excess[i] = s.exactModulus(z) - 5*math.Log10(z)
-	}
+	s := &Survey{band: band, minZ: minZ, maxZ: maxZ, cosmology: c, perMaxZ: 1 / maxZ}
 	for i := range s.moduli {
-		z := s.redshiftAtNode(float64(i))
-		if s.moduli[i] = s.Modulus(z); i > 0 && !(s.moduli[i] > s.moduli[i-1]) {
-			return nil, fmt.Errorf("with the K-correction of band %s, galaxies stop fading at z = %.3g; end z_range below that", band.Name, z)
+		start, end := maxZ*cellStart(i), maxZ*cellStart(i+1)
+		s.moduli[i] = fitCubic(s.exactModulus, start, end)
+		if !(s.moduli[i].at(1) > s.moduli[i].at(0)) {
+			return nil, fmt.Errorf("with the K-correction of band %s, galaxies stop fading at z = %.3g; end z_range below that", band.Name, end)
 		}
 	}
+	s.tabulateRedshifts()
 	return s, nil
+}
+
+func cellStart(i int) float64 { return math.Float64frombits(uint64(firstCell+i) << fractionBits) }
+
+func (s *Survey) tabulateRedshifts() {
+	s.lowestModulus = s.Modulus(lowestRedshift)
+	s.cellsPerModulus = redshiftCells / (s.Modulus(s.maxZ) - s.lowestModulus)
+	modulusAt := func(position float64) float64 { return s.lowestModulus + position/s.cellsPerModulus }
+	for i := range s.redshifts {
+		cell, start := &s.redshifts[i], float64(i)
+		*cell = fitCubic(s.searchRedshift, modulusAt(start), modulusAt(start+1))
+		// Where galaxies all but stop fading, no cubic follows the inverse.
+		if !(math.Abs(s.Modulus(cell.at(0.5))-modulusAt(start+0.5)) < 1e-8) {
+			cell[0] = math.NaN()
+		}
+	}
 }
 
 func forLight(expansion cosmology.Parameters) cosmology.Parameters {
@@ -78,12 +95,12 @@ func (s *Survey) HoldsIn(other cosmology.Parameters) bool {
 
 // Modulus is the apparent minus the absolute magnitude at redshift z, K-correction included.
 func (s *Survey) Modulus(z float64) float64 {
-	position := z / s.maxZ * excessCells
-	if !(position > 0 && position < excessCells) {
+	bits := math.Float64bits(z * s.perMaxZ)
+	i := bits>>fractionBits - firstCell
+	if i >= uint64(len(s.moduli)) {
 		return s.exactModulus(z)
 	}
-	i := int(position)
-	return 5/math.Ln10*math.Log(z) + s.excess[i] + (position-float64(i))*(s.excess[i+1]-s.excess[i])
+	return s.moduli[i].at(float64(int64(bits&(1<<fractionBits-1))) / (1 << fractionBits))
 }
 
 func (s *Survey) exactModulus(z float64) float64 {
@@ -92,18 +109,54 @@ func (s *Survey) exactModulus(z float64) float64 {
 
 // RedshiftAt inverts [Survey.Modulus], and clamps the result to the survey's redshifts.
 func (s *Survey) RedshiftAt(modulus float64) float64 {
-	i := sort.SearchFloat64s(s.moduli[:], modulus)
-	if i == 0 {
+	position := float64((modulus - s.lowestModulus) * s.cellsPerModulus)
+	if position <= 0 {
 		return s.minZ
-	} else if i > modulusCells {
+	} else if !(position < redshiftCells) {
 		return s.maxZ
 	}
-	rise := s.moduli[i] - s.moduli[i-1]
-	node := float64(i) - (s.moduli[i]-modulus)/rise
-	node += (modulus - s.Modulus(s.redshiftAtNode(node))) / rise
-	return max(s.minZ, s.redshiftAtNode(node))
+	i := int(position)
+	z := s.redshifts[i].at(position - float64(i))
+	if math.IsNaN(z) {
+		z = s.searchRedshift(modulus)
+	}
+	if z < s.minZ {
+		return s.minZ
+	} else if z > s.maxZ {
+		return s.maxZ
+	}
+	return z
 }
 
-func (s *Survey) redshiftAtNode(node float64) float64 {
-	return min(lowestRedshift*math.Exp(node*s.step), s.maxZ)
+// searchRedshift bisects the bits of z, which rise as it does, to 1e-12 of it.
+func (s *Survey) searchRedshift(modulus float64) float64 {
+	low, high := math.Float64bits(lowestRedshift), math.Float64bits(s.maxZ)
+	for high-low > 1<<12 {
+		if middle := (low + high) / 2; s.Modulus(math.Float64frombits(middle)) < modulus {
+			low = middle
+		} else {
+			high = middle
+		}
+	}
+	return math.Float64frombits(high)
+}
+
+// A cubic holds the coefficients of a polynomial in the fraction of a cell.
+type cubic [4]float64
+
+// fitCubic passes through f at both ends, so that neighbours meet, and at the
+// two points between that make the error least.
+func fitCubic(f func(float64) float64, start, end float64) cubic {
+	first, quarter := f(start), float64((end-start)/4)
+	a, b, c := f(start+quarter)-first, f(end-quarter)-first, f(end)-first
+	// These are the slopes of the chords from the start, and their divided differences.
+	a, b = float64(4*a), b/0.75
+	ab, bc := float64(2*(b-a)), float64(4*(c-b))
+	third := (bc - ab) / 0.75
+	return cubic{first, a - float64(ab/4) + float64(third*(3.0/16)), ab - third, third}
+}
+
+// at converts each product, which forbids the fused operations that only some processors have.
+func (c *cubic) at(t float64) float64 {
+	return c[0] + float64(t*(c[1]+float64(t*(c[2]+float64(t*c[3])))))
 }

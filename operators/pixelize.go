@@ -21,10 +21,10 @@ func Pixelize(order int) pipeline.Operator {
 		pixel := pipeline.Write[int64](b, catalog.Pixel, "")
 		offSky := b.Reason("with no valid position")
 		return func(batch *pipeline.Batch) error {
-			dec, pixel := dec.Of(batch), pixel.Of(batch)
-			for row, ra := range ra.Of(batch) {
-				if pixel[row] = int64(healpix.CellAt(order, ra*(math.Pi/180), dec[row]*(math.Pi/180))); pixel[row] == 0 {
-					batch.Drop(row, offSky)
+			cells := pixel.Of(batch)
+			if !healpix.CellsAt(order, ra.Of(batch), dec.Of(batch), math.Pi/180, cells) {
+				for row, cell := range cells {
+					batch.DropIf(cell == 0, row, offSky)
 				}
 			}
 			return nil

@@ -3,6 +3,8 @@ package operators
 import (
 	"fmt"
 	"math"
+	"slices"
+	"sync"
 
 	"github.com/sirenflow/sirenflow/astro/healpix"
 	"github.com/sirenflow/sirenflow/catalog"
@@ -14,6 +16,7 @@ import (
 // cell, or a value that is not finite, it keeps none. The incoming pixels must
 // be at least as fine as the map's.
 func ThresholdMask(thresholds *healpix.Map) pipeline.Operator {
+	directory := sync.OnceValue(func() directory { return newDirectory(thresholds) })
 	return pipeline.Map("ThresholdMask", func(b *pipeline.Binder) pipeline.Kernel {
 		if thresholds == nil {
 			b.Failf("the threshold map is nil")
@@ -21,27 +24,115 @@ func ThresholdMask(thresholds *healpix.Map) pipeline.Operator {
 		fine := pipeline.Read[int64](b, catalog.Pixel, "")
 		magnitude := pipeline.Read[float64](b, catalog.Magnitude, "")
 		coarse := pipeline.Write[int64](b, catalog.Pixel, "")
-		masked, faint := b.Reason("outside the GOOD pixels"), b.Reason("fainter than the threshold")
-		unmeasured := b.Reason("with a missing or NaN magnitude")
+		m := mask{
+			thresholds: thresholds, masked: b.Reason("outside the GOOD pixels"),
+			faint: b.Reason("fainter than the threshold"), unmeasured: b.Reason("with a missing or NaN magnitude"),
+		}
 		return func(batch *pipeline.Batch) error {
-			magnitude, coarse := magnitude.Of(batch), coarse.Of(batch)
-			for row, pixel := range fine.Of(batch) {
-				cell, threshold := healpix.Cell(pixel), math.NaN()
-				if i := thresholds.Find(cell); i >= 0 {
-					coarse[row], threshold = int64(thresholds.Cell(i)), thresholds.Value(i)
-				} else if first, end := thresholds.Overlap(cell); first < end || !cell.Valid() {
-					return fmt.Errorf("pixel %d is coarser than the map's cells, or is no cell; use Pixelize(healpix.MaxOrder)", pixel)
-				}
-				switch {
-				case math.IsNaN(threshold) || math.IsInf(threshold, 0):
-					batch.Drop(row, masked)
-				case math.IsNaN(magnitude[row]):
-					batch.Drop(row, unmeasured)
-				case magnitude[row] > threshold:
-					batch.Drop(row, faint)
-				}
+			pixels := coarse.Of(batch)
+			if err := directory().findAll(fine.Of(batch), pixels); err != nil {
+				return err
 			}
+			m.apply(batch, magnitude.Of(batch), pixels)
 			return nil
 		}
 	})
+}
+
+type mask struct {
+	thresholds                *healpix.Map
+	masked, faint, unmeasured pipeline.Reason
+}
+
+// apply replaces indices in the map by their cells.
+func (m mask) apply(batch *pipeline.Batch, magnitudes []float64, pixels []int64) {
+	for row, i := range pixels {
+		switch magnitude := magnitudes[row]; {
+		case i == unused:
+			batch.Drop(row, m.masked)
+		case math.IsNaN(magnitude):
+			batch.Drop(row, m.unmeasured)
+		default:
+			pixels[row] = int64(m.thresholds.Cell(int(i)))
+			batch.DropIf(magnitude > m.thresholds.Value(int(i)), row, m.faint)
+		}
+	}
+}
+
+func finite(x float64) bool { return math.Abs(x) <= math.MaxFloat64 }
+
+// A directory finds most cells of [healpix.MaxOrder] in a map without a search.
+// It has an entry for each cell of one coarse order: the index of the map's
+// cell around it, or else one of the constants below.
+type directory struct {
+	thresholds *healpix.Map
+	entries    []int32
+	shift      uint
+}
+
+const (
+	unused    = -1 // no cell with a threshold touches it
+	unsettled = -2 // it takes a search
+
+	maxDirectoryOrder = 7 // 768 KiB
+)
+
+func newDirectory(thresholds *healpix.Map) directory {
+	order := 0
+	for cell := range thresholds.All() {
+		order = max(order, min(cell.Order(), maxDirectoryOrder))
+	}
+	d := directory{thresholds, slices.Repeat([]int32{unused}, int(healpix.CellCount(order))), uint(2 * (healpix.MaxOrder - order))}
+	for i := range thresholds.Len() {
+		if !finite(thresholds.Value(i)) {
+			continue
+		}
+		cell, entry := thresholds.Cell(i), int32(unsettled)
+		if cell.Order() <= order && i <= math.MaxInt32 {
+			entry = int32(i)
+		}
+		first, end := cell.Range()
+		for place := first >> d.shift; place <= (end-1)>>d.shift; place++ {
+			d.entries[place] = entry
+		}
+	}
+	return d
+}
+
+// findAll gives each pixel the index of the map's cell around it, or unused.
+func (d directory) findAll(pixels, found []int64) error {
+	if d.lookUp(pixels, found) {
+		return nil
+	}
+	m, last := d.thresholds, -1
+	for row, pixel := range pixels {
+		if found[row] != unsettled {
+			continue
+		}
+		// In a sorted catalogue, most rows lie in the cell of the one before.
+		if cell := healpix.Cell(pixel); last < 0 || !m.Cell(last).Contains(cell) {
+			if last = m.Find(cell); last < 0 && cell.Order() != healpix.MaxOrder {
+				if first, end := m.Overlap(cell); first < end || !cell.Valid() {
+					return fmt.Errorf("pixel %d is coarser than the map's cells, or is no cell; use Pixelize(healpix.MaxOrder)", pixel)
+				}
+			}
+		}
+		if found[row] = int64(last); last < 0 || !finite(m.Value(last)) {
+			found[row] = unused
+		}
+	}
+	return nil
+}
+
+func (d directory) lookUp(pixels, found []int64) (settled bool) {
+	const firstFinest = 4 << (2 * healpix.MaxOrder)
+	found, least := found[:len(pixels)], int32(0)
+	for row, pixel := range pixels {
+		entry := int32(unsettled)
+		if place := uint64(pixel-firstFinest) >> (d.shift & 63); place < uint64(len(d.entries)) {
+			entry = d.entries[place]
+		}
+		found[row], least = int64(entry), min(least, entry)
+	}
+	return least > unsettled
 }
