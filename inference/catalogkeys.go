@@ -46,6 +46,7 @@ func (a *Analysis) readCatalog(t *document.Table) {
 	}
 	nside := int64(32)
 	t.Int("threshold_nside", &nside, 1, 1024)
+	var err error
 	c.medianOrder, err = healpix.OrderOf(nside)
 	t.Check("threshold_nside", err)
 
