@@ -32,7 +32,9 @@ type input struct {
 	pending []byte // read, but not yet taken
 	line    int64  // the number of the first line in pending
 	afterCR bool
-	ended   bool
+	// keepCRLF spares the copying of every line: the CR may stay before the LF, for the chunk to drop.
+	keepCRLF bool
+	ended    bool
 }
 
 type countingReader struct {
@@ -131,7 +133,7 @@ func (in *input) fill(size int) error {
 // unifyLineEnds works in place and returns the new length. A CR becomes LF at
 // once and an LF after it is dropped, so that a pipe is never read ahead.
 func (in *input) unifyLineEnds(text []byte) int {
-	if !in.afterCR && bytes.IndexByte(text, '\r') < 0 {
+	if !in.afterCR && (bytes.IndexByte(text, '\r') < 0 || in.keepCRLF && text[len(text)-1] != '\r' && !hasLoneCR(text)) {
 		return len(text)
 	}
 	length := 0
@@ -183,7 +185,8 @@ func (in *input) skipLines(count int64) error {
 // nextChunk reads whole records into *buffer, which it grows as needed.
 func (in *input) nextChunk(buffer *[]byte) (chunk, error) {
 	carried := in.pending
-	in.pending = append(slices.Grow((*buffer)[:0], chunkBytes), carried...)
+	in.keepCRLF = true
+	in.pending = append(slices.Grow((*buffer)[:0], chunkBytes+slackBytes), carried...)
 	end := 0
 	for size := chunkBytes; end == 0; size += chunkBytes {
 		if err := in.fill(size); err != nil {
@@ -199,6 +202,7 @@ func (in *input) nextChunk(buffer *[]byte) (chunk, error) {
 			return chunk{}, overlongError(in.path, in.line, in.pending)
 		}
 	}
+	in.pending = slices.Grow(in.pending, slackBytes)
 	*buffer = in.pending
 	c := newChunk(in.pending[:end], in.line, in.ended)
 	in.pending, in.line = append(carried[:0], in.pending[end:]...), c.lastLine

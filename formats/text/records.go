@@ -37,11 +37,18 @@ func (c *chunk) next() record {
 	if end < 0 {
 		c.text = nil
 	} else {
-		r.text, c.text = c.text[:end], c.text[end+1:]
+		r.text, c.text = withoutCR(c.text[:end]), c.text[end+1:]
 	}
 	c.line++
 	r.last = c.last && len(c.text) == 0
 	return r
+}
+
+func withoutCR(line []byte) []byte {
+	if n := len(line); n > 0 && line[n-1] == '\r' {
+		return line[:n-1]
+	}
+	return line
 }
 
 // recordEnd returns the index of the LF that ends the first record, or -1. It

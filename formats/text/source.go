@@ -102,6 +102,9 @@ func spansFrom(spans []table.Span, line int64) []table.Span {
 	return spans
 }
 
+// linesAfterOddOne keeps a file of odd lines from being indexed again for each of them.
+const linesAfterOddOne = 256
+
 // A chunkParser turns the rows of a chunk that lie in the spans into batches.
 type chunkParser struct {
 	*rowParser
@@ -147,7 +150,16 @@ func (p *chunkParser) batch(env *pipeline.Env) (arrow.RecordBatch, error) {
 	for i := range p.columns {
 		p.columns[i] = builder.Ints(i)
 	}
-	for p.rows < p.capacity && p.seek() {
+	w := windows.Get().(*window)
+	defer windows.Put(w)
+	regular := !p.rest.unusual && p.fixed == nil && p.rowWidth > 0
+	for oneByOne := 0; p.rows < p.capacity && p.seek(); oneByOne-- {
+		if regular && oneByOne <= 0 {
+			if p.takeWindow(w) {
+				continue
+			}
+			oneByOne = linesAfterOddOne
+		}
 		if err := p.takeRecord(); err != nil {
 			return nil, err
 		}
