@@ -47,7 +47,7 @@ func (f *footer) readGroups(list value, leaves []int) {
 			switch id {
 			case 1:
 				count, chunk := field.list()
-				require(count == len(leaves), mismatch)
+				require(count == len(leaves) && count >= len(f.columns), mismatch)
 				group.chunks = make([]columnChunk, len(f.columns))
 				for _, i := range leaves {
 					if i < 0 {

@@ -5,6 +5,7 @@ import (
 	"math/rand/v2"
 	"os"
 	"path/filepath"
+	"runtime"
 	"slices"
 	"strings"
 	"testing"
@@ -13,6 +14,7 @@ import (
 
 	"github.com/sirenflow/sirenflow/formats/parquet"
 	"github.com/sirenflow/sirenflow/formats/table"
+	"github.com/sirenflow/sirenflow/internal/parquetfile"
 	"github.com/sirenflow/sirenflow/internal/testenv"
 	"github.com/sirenflow/sirenflow/pipeline"
 )
@@ -77,6 +79,32 @@ func open(t testing.TB, path string) table.Table {
 		t.Fatal(err)
 	}
 	return file
+}
+
+// store writes a file in a layout that the sink would not choose.
+func store(t testing.TB, layout parquetfile.Layout, columns ...any) string {
+	t.Helper()
+	path := filepath.Join(t.TempDir(), "stored.parquet")
+	w := testenv.Must(parquetfile.Resume(path, layout, parquetfile.Mark{}, 1))(t)
+	defer w.Close()
+	if err := w.Add(columns...); err != nil {
+		t.Fatal(err)
+	}
+	testenv.Must(w.Finish(nil))(t)
+	return path
+}
+
+func within(t testing.TB, path string, spans ...table.Span) table.Table {
+	t.Helper()
+	return open(t, path).(table.Seekable).Within(spans...)
+}
+
+func liveBytes() float64 {
+	var stats runtime.MemStats
+	runtime.GC()
+	runtime.GC() // pools are emptied by the second
+	runtime.ReadMemStats(&stats)
+	return float64(stats.HeapAlloc)
 }
 
 func contents(t testing.TB, path string) []byte {

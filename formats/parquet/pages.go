@@ -93,6 +93,8 @@ type pageReader struct {
 
 	plain   cursor
 	expands []byte
+	// A large page may be read at several places at once, each with a window of megabytes.
+	zstdStreams []*zstd.Decoder
 }
 
 func (r *pageReader) start(file io.ReaderAt, chunk columnChunk) {
@@ -141,15 +143,36 @@ func (r *pageReader) openLarge(h pageHeader, codec format.CompressionCodec) (lev
 		require(h.crc == sum.Sum32(), badChecksum)
 	}
 	var reopen func() *cursor
+	size, streams := h.plainBytes-h.levelsBytes, 0
 	reopen = func() *cursor {
-		size := h.plainBytes - h.levelsBytes
-		c := streamed(expanding(codec, io.NewSectionReader(file, start+h.levelsBytes, h.storedBytes-h.levelsBytes), size), size)
-		c.reopen = reopen
+		stored := io.NewSectionReader(file, start+h.levelsBytes, h.storedBytes-h.levelsBytes)
+		c := streamed(stored, size)
+		switch codec {
+		case format.Uncompressed:
+		case format.Snappy:
+			c.from = newSnappyReader(stored, size)
+		case format.Zstd:
+			c.from = r.zstdStream(streams, stored)
+		default:
+			c.from = otherStream(codec, stored)
+		}
+		c.reopen, streams = reopen, streams+1
 		return c
 	}
 	levels = r.stored.take(int(h.levelsBytes))
 	r.stored.skip(h.storedBytes - h.levelsBytes)
 	return levels, reopen()
+}
+
+func (r *pageReader) zstdStream(index int, stored io.Reader) io.Reader {
+	if index == len(r.zstdStreams) {
+		// With no concurrency it starts no goroutine, and needs no closing.
+		decoder, err := zstd.NewReader(nil, zstd.WithDecoderConcurrency(1), zstd.WithDecoderMaxWindow(maxHeldBytes/2))
+		check(err)
+		r.zstdStreams = append(r.zstdStreams, decoder)
+	}
+	check(r.zstdStreams[index].Reset(stored))
+	return r.zstdStreams[index]
 }
 
 func checkHeld(bytes int64) {
@@ -186,28 +209,15 @@ func expand(codec format.CompressionCodec, stored []byte, size int, buffer *[]by
 		plain, err = compress.Decode(otherCodec(codec), resize(buffer, size), stored)
 	default:
 		plain = resize(buffer, size)
-		streamed(expanding(codec, io.NewSectionReader(bytes.NewReader(stored), 0, int64(len(stored))), int64(size)), int64(size)).read(plain)
+		streamed(otherStream(codec, bytes.NewReader(stored)), int64(size)).read(plain)
 	}
 	check(err)
 	require(len(plain) == size, wrongPageSize)
 	return plain
 }
 
-// expanding decompresses a page of size bytes as it is read.
-func expanding(codec format.CompressionCodec, stored *io.SectionReader, size int64) io.Reader {
-	switch codec {
-	case format.Uncompressed:
-		return stored
-	case format.Snappy:
-		return newSnappyReader(stored, size)
-	case format.Zstd:
-		// With no concurrency it starts no goroutine, and needs no closing.
-		decoder, err := zstd.NewReader(stored, zstd.WithDecoderConcurrency(1), zstd.WithDecoderMaxWindow(maxHeldBytes/2))
-		check(err)
-		return decoder
-	default:
-		return otherCodec(codec).(compress.StreamingCodec).NewReader(stored)
-	}
+func otherStream(codec format.CompressionCodec, stored io.Reader) io.Reader {
+	return otherCodec(codec).(compress.StreamingCodec).NewReader(stored)
 }
 
 func otherCodec(kind format.CompressionCodec) compress.Codec {

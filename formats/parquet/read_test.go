@@ -1,7 +1,6 @@
 package parquet_test
 
 import (
-	"encoding/binary"
 	"errors"
 	"io/fs"
 	"math"
@@ -16,7 +15,7 @@ import (
 	"github.com/sirenflow/sirenflow/pipeline"
 )
 
-const typesFile = "testdata/types.parquet"
+const typesFile, labelsFile = "testdata/types.parquet", "testdata/labels.parquet"
 
 var (
 	nan         = math.NaN()
@@ -57,6 +56,7 @@ func TestEveryTypeOfNumber(t *testing.T) {
 		"decimal64":  {0.123456789012345678, nan, -0.5},
 		"decimal128": {-12345678901234567890.123, nan, -0.001},
 		"gaps":       {1, 2, nan},
+		"bool":       {1, 0, nan},
 		"int8":       {math.MinInt8, 1, math.MaxInt8},
 		"int64":      {math.MinInt64, 1, math.MaxInt64},
 		"uint32":     {0, 1, math.MaxUint32},
@@ -105,6 +105,27 @@ func TestOtherColumnsFailOnlyIfSelected(t *testing.T) {
 	}
 }
 
+func labels(t *testing.T, file table.Table, name string, texts ...string) (values []int64, err error) {
+	t.Helper()
+	source := file.Select(table.Column{Name: name, Kind: table.Label, Labels: texts})
+	_, err = pipeline.Run(t.Context(), testenv.Options(t, 2), source, pipeline.Collect(pipeline.Into(name, &values)))
+	return values, err
+}
+
+func TestLabels(t *testing.T) {
+	const other, none = table.OtherLabel, table.NoLabel
+	for _, name := range []string{"dictionary", "PLAIN", "DELTA_LENGTH_BYTE_ARRAY", "DELTA_BYTE_ARRAY"} {
+		if got, err := labels(t, open(t, labelsFile), name, "Q", "G"); err != nil || !slices.Equal(got, []int64{1, none, 0, other, none, other, 1}) {
+			t.Errorf("%s: %v, error %v", name, got, err)
+		}
+	}
+	if got, err := labels(t, open(t, typesFile), "null", "G"); err != nil || !slices.Equal(got, []int64{none, none, none}) {
+		t.Errorf("a column of nulls: %v, error %v", got, err)
+	}
+	_, err := labels(t, open(t, labelsFile), "x", "G")
+	wantError(t, err, labelsFile+": ", `"x" holds numbers, not text`)
+}
+
 func TestUnusablePaths(t *testing.T) {
 	_, err := parquet.Open("absent.parquet")
 	if wantError(t, err, "absent.parquet: "); !errors.Is(err, fs.ErrNotExist) {
@@ -133,7 +154,7 @@ func TestCutOffFiles(t *testing.T) {
 	}
 }
 
-// readAll reads every column of numbers, and fails the test on an error that is not a clear one.
+// readAll reads every column, returns those of numbers, and fails the test on an error that is not a clear one.
 func readAll(t *testing.T, path string) (columns [][]float64, err error) {
 	t.Helper()
 	defer func() {
@@ -148,6 +169,9 @@ func readAll(t *testing.T, path string) (columns [][]float64, err error) {
 	for _, info := range file.Columns() {
 		source := file.Select(table.Column{Name: "x", From: info.Name})
 		if _, err := source.Shape(t.Context()); err != nil {
+			if _, err := labels(t, file, info.Name, "G"); err != nil && strings.Contains(err.Error(), "panic") {
+				return nil, err
+			}
 			continue
 		}
 		var values []float64
@@ -167,9 +191,9 @@ func TestDamageToOurPagesIsNoticed(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	footerStart := len(whole) - 8 - int(binary.LittleEndian.Uint32(whole[len(whole)-8:]))
+
 	checksums := 0
-	for i := range footerStart {
+	for i := range footerStart(whole) {
 		damaged := slices.Clone(whole)
 		damaged[i] ^= 1 << (i % 8)
 		got, err := readAll(t, save(t, path, damaged))
@@ -203,7 +227,7 @@ func TestDamageAnywhereNeverPanics(t *testing.T) {
 }
 
 func FuzzOpen(f *testing.F) {
-	for _, path := range append(sparseFiles, typesFile) {
+	for _, path := range append(sparseFiles, typesFile, labelsFile) {
 		f.Add(contents(f, path))
 	}
 	f.Fuzz(func(t *testing.T, content []byte) {

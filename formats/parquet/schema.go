@@ -151,6 +151,8 @@ func (e *element) classify() {
 		}
 		if e.decimal && (e.width == 0 || e.width > maxDecimalBytes) {
 			holds = "decimals of unlimited length"
+		} else if e.physical == format.FixedLenByteArray && e.width == 0 {
+			holds = "values of no width"
 		} else if !e.decimal && !e.half {
 			holds = text
 		}

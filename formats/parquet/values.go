@@ -78,8 +78,8 @@ func (d *valueDecoder) start(encoding format.Encoding, from *cursor) {
 		d.previous = d.previous[:0]
 	case encoding == format.ByteStreamSplit && c.physical != format.Boolean && 0 < c.width && c.width <= maxDecimalBytes:
 		require(from.remaining()%int64(c.width) == 0, wrongPageSize)
-		d.planes = d.planes[:0]
-		for i := range int64(c.width) {
+		d.planes = append(d.planes[:0], from)
+		for i := int64(1); i < int64(c.width); i++ {
 			d.planes = append(d.planes, from.fork(i*from.remaining()/int64(c.width)))
 		}
 	default:

@@ -161,12 +161,12 @@ func (e *pageEncoder) leaveOutNaN(values []float64, nulls int) []byte {
 
 // compress returns a Snappy block in two pieces. Measured values have many short
 // matches that save little and take ten times as long to read as a copy, so a
-// page is stored as one literal unless a sample of it shrinks by a third.
+// page is stored as one literal unless a sample of it shrinks by half.
 func (e *pageEncoder) compress(prefix, plain []byte) (_, rest []byte) {
 	const sampleBytes = 4 << 10
 	sample := plain[max(0, len(plain)-sampleBytes)/2:][:min(len(plain), sampleBytes)]
 	e.compressed = s2.EncodeSnappy(e.compressed[:cap(e.compressed)], sample)
-	if 3*len(e.compressed) <= 2*len(sample) {
+	if 2*len(e.compressed) <= len(sample) {
 		if len(sample) < len(plain) {
 			e.compressed = s2.EncodeSnappy(e.compressed[:cap(e.compressed)], plain)
 		}

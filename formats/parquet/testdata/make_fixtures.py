@@ -85,6 +85,26 @@ def write_types() -> None:
     )
 
 
+def write_labels() -> None:
+    """The same texts in each encoding, and a column of each kind with statistics."""
+    texts = ["G", None, " Q ", "g", "", "GALAXY", "G"]
+    encodings = ["PLAIN", "DELTA_LENGTH_BYTE_ARRAY", "DELTA_BYTE_ARRAY"]
+    columns = {name: pa.array(texts) for name in ["dictionary", *encodings]}
+    columns["x"] = pa.array([np.nan, 2.5, -1.0, None, np.nan, None, 0.0], pa.float32())
+    columns["large"] = pa.array([-(2**53) - 1, 0, 2**53 + 1, 5, 6, 7, 2**63 - 1])
+    columns["unsigned"] = pa.array([1, 2**32 - 1, 2, 3, 4, 5, 6], pa.uint32())
+    columns["decimal"] = pa.array([Decimal(i - 2) / 4 for i in range(7)])
+    pq.write_table(
+        pa.table(columns),
+        HERE / "labels.parquet",
+        row_group_size=3,
+        use_dictionary=["dictionary"],
+        column_encoding={name: name for name in encodings},
+        store_schema=False,
+    )
+
+
 if __name__ == "__main__":
     write_sparse()
     write_types()
+    write_labels()
