@@ -74,7 +74,7 @@ weighting L^epsilon. Start with: sirenflow demo`,
 	a.flags.register(root.PersistentFlags())
 	simulate := group(&cobra.Command{Use: "simulate", Short: "Make test data with a known truth"})
 	simulate.AddCommand(a.universeCommand(), a.simulateCatalogCommand())
-	root.AddCommand(a.demoCommand(), a.runCommand(), a.mapCommand(), a.priorCommand(), a.likelihoodCommand(), simulate)
+	root.AddCommand(a.demoCommand(), a.runCommand(), a.mapCommand(), a.priorCommand(), a.likelihoodCommand(), a.catalogCommand(), simulate)
 	return root
 }
 

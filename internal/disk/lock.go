@@ -50,7 +50,7 @@ func Lock(ctx context.Context, dir string, waiting func()) (release func(), err 
 func await(ctx context.Context, dir string, waiting func(), try func() (func(), error)) (func(), error) {
 	for vanished := 0; ; {
 		// The last holder may remove the folder at any moment.
-		if err := os.MkdirAll(dir, 0o777); err != nil && !errors.Is(err, fs.ErrExist) {
+		if err := os.MkdirAll(dir, 0o777); err != nil && !errors.Is(err, fs.ErrExist) && !errors.Is(err, fs.ErrNotExist) {
 			return nil, Failure(dir, err)
 		}
 		release, err := try()
