@@ -67,3 +67,14 @@ func TestWhatCannotBeOpened(t *testing.T) {
 		t.Error("no caution for a last line without a line break")
 	}
 }
+
+func TestRootOfHDF5ComesFirst(t *testing.T) {
+	var got []float64
+	opened := testenv.Must(formats.Open(filepath.Join("hdf5", "testdata", "catalog.h5")))(t)
+	testenv.Must(pipeline.Run(t.Context(), testenv.Options(t, 1), opened.Select(table.Column{Name: "ra"}), pipeline.Collect(pipeline.Into("ra", &got))))(t)
+	if !slices.Equal(got, []float64{0.5, 1.5, 2.5}) {
+		t.Errorf("read %v", got)
+	}
+	_, err := formats.Open(filepath.Join("hdf5", "testdata", "samples.h5"))
+	testenv.WantError(t, err, "holds 2 tables")
+}

@@ -16,7 +16,7 @@ from h5py import h5d, h5f, h5p, h5s, h5t
 RNG = np.random.default_rng(1)
 NUMBERS = ["i1", "u1", "i2", "u2", "i4", "u4", "i8", "u8", "f2", "f4", "f8"]
 
-REFUSED = ["latest.h5", "v108.h5", "ordered.h5", "dense.h5", "refused.h5"]
+REFUSED = ["latest.h5", "v108.h5", "ordered.h5", "dense.h5", "refused.h5", "catalog.h5"]
 
 
 def is_number(dtype):
@@ -218,6 +218,15 @@ def write_refusals():
     with h5py.File("ordered.h5", "w") as f:
         f["x"] = [1.0]
         f.create_group("ordered", track_order=True)["x"] = [1.0]
+
+    with create("catalog.h5", small_nodes=True) as f:
+        f["ra"] = [0.5, 1.5, 2.5]
+        f["type"] = np.array(["G", " Q ", ""], "S4")
+        f["good"] = [True, False, True]
+        f["names"] = ["a", "b", "c"]
+        f["edges"] = np.arange(5.0)
+        f["skymap_indices/32"] = [1, 2, 3]
+        f.create_group("ordered", track_order=True)
 
     with h5py.File("dense.h5", "w") as f:
         f["dense/\u03b8"] = [1.0]
