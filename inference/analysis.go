@@ -21,13 +21,17 @@ type Analysis struct {
 	settings map[string]any // the file as parsed, overrides applied
 	warnings []string
 
-	catalog    *catalogSettings // nil for spectral and bright sirens alone
-	mapping    prior.MapSettings
-	density    string
-	sampling   operators.Sampling
-	events     []eventSettings
-	injections gw.InjectionFile
-	model      model
+	catalog *catalogSettings // nil for spectral and bright sirens alone
+	mapping prior.MapSettings
+	density string // a file
+	// countDensity has the density counted from the catalogue instead.
+	countDensity bool
+	sampling     operators.Sampling
+	keepSamples  bool
+	epsilonRange [2]float64 // of the stored condensed form
+	events       []eventSettings
+	injections   gw.InjectionFile
+	model        model
 
 	evaluator     likelihood.Evaluator
 	smoothOutside bool
@@ -89,7 +93,9 @@ func (a *Analysis) readMap(t *document.Table) {
 	t.Int("min_nside", &m.MinNside, 1, largestNside)
 	t.Number("min_probability", &m.MinProbability)
 	t.Pair("threshold_range", &m.ThresholdRange)
-	a.readPath(t, "density", &a.density)
+	if a.countDensity = t.Value("density") == "catalog"; !a.countDensity {
+		a.readPath(t, "density", &a.density)
+	}
 	t.Number("min_galaxies", &m.MinGalaxies)
 	t.Number("max_variation", &m.MaxVariation)
 	t.Check("", m.Check())
@@ -100,10 +106,27 @@ func (a *Analysis) readPrior(t *document.Table) {
 	t.Int("samples_per_galaxy", &samples, 1, 100_000)
 	t.Choice("draws", &draws, string(operators.Lattice), string(operators.Random))
 	a.sampling.PerGalaxy, a.sampling.Draws = int(samples), operators.Draws(draws)
+	a.keepSamples = true
+	t.Bool("keep_samples", &a.keepSamples)
+	a.readEpsilonRange(t)
 	if samples < 10 && a.sampling.Draws == operators.Lattice {
 		a.warnings = append(a.warnings, t.Place("samples_per_galaxy")+
 			`: a lattice of fewer than 10 samples distorts each galaxy's redshift error; use more, or draws = "random"`)
 	}
+}
+
+// readEpsilonRange widens the range to hold the parameter's own values.
+func (a *Analysis) readEpsilonRange(t *document.Table) {
+	r := [2]float64{0, 2}
+	if t.Pair("epsilon_range", &r) && !(-prior.MaxEpsilon <= r[0] && r[0] <= r[1] && r[1] <= prior.MaxEpsilon) {
+		t.Failf("epsilon_range", "%g must rise, and lie between -%d and %[2]d", r, prior.MaxEpsilon)
+	}
+	p := a.model.parameters[epsilon]
+	own := []float64{p.value}
+	if p.prior != nil {
+		own = p.prior.Nodes(2)
+	}
+	a.epsilonRange = [2]float64{max(min(r[0], own[0]), -prior.MaxEpsilon), min(max(r[1], own[len(own)-1]), prior.MaxEpsilon)}
 }
 
 func (a *Analysis) readLikelihood(t *document.Table) {
@@ -112,6 +135,9 @@ func (a *Analysis) readLikelihood(t *document.Table) {
 	t.Choice("outside_catalog", &outside, "sum", "kde")
 	t.Choice("selection_prior", &selection, "uniform")
 	a.evaluator, a.smoothOutside = likelihood.Evaluator(evaluator), outside == "kde"
+	if a.evaluator == likelihood.Stream && a.catalog != nil && !a.keepSamples {
+		t.Failf("evaluator", "stream reads the prior's samples, which prior.keep_samples = false leaves out; change one of the two")
+	}
 	a.guards = guards{injectionsPerEvent: 4, eventSamples: 10}
 	t.NonNegative("min_injections_per_event", &a.guards.injectionsPerEvent)
 	t.NonNegative("min_event_samples", &a.guards.eventSamples)

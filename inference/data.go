@@ -37,13 +37,13 @@ func (j *job) load(ctx context.Context) (*data, error) {
 	if err != nil {
 		return nil, err
 	}
-	if err := j.readPosteriors(ctx, d, skyMaps); err != nil {
+	if err := j.readPosteriors(ctx, d, skyMaps, false); err != nil {
 		return nil, err
 	}
 	j.describe(d)
 	j.crossCheck(d)
 	if j.catalog != nil {
-		d.prior, err = j.buildPrior(ctx, skyMaps)
+		d.prior, err = j.buildPrior(ctx, skyMaps, d.events, false)
 	}
 	return d, err
 }
@@ -64,13 +64,15 @@ func (j *job) readSkyMaps(ctx context.Context) ([]*gw.SkyMap, error) {
 	})
 }
 
-func (j *job) readPosteriors(ctx context.Context, d *data, skyMaps []*gw.SkyMap) error {
+func (j *job) readPosteriors(ctx context.Context, d *data, skyMaps []*gw.SkyMap, localisedOnly bool) error {
 	d.events, d.posteriors = make([]gw.Event, len(j.events)), make([]*gw.Posterior, len(j.events))
 	return j.eachEvent("reading events", func(i int, options pipeline.Options) error {
 		e := j.events[i]
 		event := gw.Event{Name: e.name, Counterpart: e.counterpart}
 		if skyMaps[i] != nil && j.mapping.Localised(skyMaps[i]) {
 			event.SkyMap = skyMaps[i]
+		} else if localisedOnly {
+			return nil
 		}
 		e.samples.Positions = event.SkyMap != nil || e.counterpart != nil
 		posterior, err := e.samples.Read(ctx, options)

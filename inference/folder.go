@@ -1,6 +1,7 @@
 package inference
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -8,6 +9,8 @@ import (
 	"path/filepath"
 	"slices"
 
+	"github.com/sirenflow/sirenflow/internal/atomicfile"
+	"github.com/sirenflow/sirenflow/internal/disk"
 	"github.com/sirenflow/sirenflow/internal/paths"
 )
 
@@ -16,6 +19,7 @@ const (
 	mapFile       = "map.fits"
 	pixelsFile    = "pixels.csv"
 	mediansFile   = "thresholds.fits"
+	densityFile   = "density.fits"
 	priorFolder   = "prior"
 	posteriorFile = "posterior.parquet"
 	plotFile      = "plots/posterior.png"
@@ -36,8 +40,12 @@ func (a *Analysis) inputs() []string {
 	return slices.DeleteFunc(files, func(path string) bool { return path == "" })
 }
 
-// makeOut is called as late as possible, so that bad input leaves nothing behind.
-func (j *job) makeOut() error {
+// makeOut takes the output folder for this job, waiting for any other that has it.
+// It is called as late as possible, so that bad input leaves nothing behind.
+func (j *job) makeOut(ctx context.Context) (err error) {
+	if j.unlock != nil {
+		return nil
+	}
 	if _, err := os.Stat(j.Out); errors.Is(err, fs.ErrNotExist) {
 		j.madeOut = true
 	}
@@ -48,9 +56,9 @@ func (j *job) makeOut() error {
 	if j.catalog != nil {
 		inputs = append(inputs, j.catalog.files...)
 	}
-	for _, name := range []string{mapFile, pixelsFile, mediansFile, priorFolder, posteriorFile} {
+	for _, name := range []string{mapFile, pixelsFile, mediansFile, densityFile, priorFolder, posteriorFile} {
 		output, err := os.Stat(j.output(name))
-		if err != nil || name == mediansFile && (j.catalog == nil || j.catalog.thresholdFile != "") {
+		if err != nil || name == mediansFile && (j.catalog == nil || j.catalog.thresholdFile != "") || name == densityFile && !j.countDensity {
 			continue
 		}
 		for _, input := range inputs {
@@ -61,11 +69,19 @@ func (j *job) makeOut() error {
 			}
 		}
 	}
+	if j.unlock, err = disk.Lock(ctx, j.Out, func() { j.infof("%s: another run is using it; waiting", j.Out) }); err != nil {
+		return err
+	}
+	atomicfile.Sweep(j.Out)
+	atomicfile.Sweep(filepath.Dir(j.output(plotFile)))
 	return nil
 }
 
 // tidy ends a job. It removes an output folder that the job made and left empty.
 func (j *job) tidy() {
+	if j.unlock != nil {
+		j.unlock()
+	}
 	if j.madeOut {
 		os.Remove(j.Out)
 	}

@@ -13,17 +13,15 @@ import (
 
 	"github.com/sirenflow/sirenflow/astro/healpix"
 	"github.com/sirenflow/sirenflow/catalog"
-	"github.com/sirenflow/sirenflow/formats"
 	"github.com/sirenflow/sirenflow/formats/fits"
 	"github.com/sirenflow/sirenflow/gw"
 	"github.com/sirenflow/sirenflow/inference/prior"
 	"github.com/sirenflow/sirenflow/internal/atomicfile"
+	"github.com/sirenflow/sirenflow/internal/disk"
 	"github.com/sirenflow/sirenflow/internal/paths"
-	"github.com/sirenflow/sirenflow/operators"
-	"github.com/sirenflow/sirenflow/pipeline"
 )
 
-// mapVersion is the format version of map.fits and thresholds.fits.
+// mapVersion is the format version of map.fits, thresholds.fits and density.fits.
 const mapVersion = 1
 
 // Map makes the observationally-informed map, as [prior.NewMap] describes it, and
@@ -47,7 +45,8 @@ func (a *Analysis) Map(ctx context.Context, options Options) (*healpix.Map, erro
 	return recipe.Map, j.writeMap(ctx, recipe.Map, pixels)
 }
 
-// Prior does what [Analysis.Map] does, and builds the prior unless it is up to date.
+// Prior does what [Analysis.Map] does, and builds the prior unless it is up to
+// date. It checks every byte of a stored one.
 func (a *Analysis) Prior(ctx context.Context, options Options) (*prior.Prior, error) {
 	j := a.start(options)
 	defer j.tidy()
@@ -55,7 +54,12 @@ func (a *Analysis) Prior(ctx context.Context, options Options) (*prior.Prior, er
 	if err != nil {
 		return nil, err
 	}
-	return j.buildPrior(ctx, skyMaps)
+	// The condensed form is as fine as the events' distances need.
+	d := &data{}
+	if err := j.readPosteriors(ctx, d, skyMaps, true); err != nil {
+		return nil, err
+	}
+	return j.buildPrior(ctx, skyMaps, d.events, true)
 }
 
 func (j *job) skyMapsForCatalog(ctx context.Context) ([]*gw.SkyMap, error) {
@@ -65,21 +69,27 @@ func (j *job) skyMapsForCatalog(ctx context.Context) ([]*gw.SkyMap, error) {
 	return j.readSkyMaps(ctx)
 }
 
-func (j *job) buildPrior(ctx context.Context, skyMaps []*gw.SkyMap) (*prior.Prior, error) {
+// buildPrior takes the sky maps of all events, and at least those events that are localised.
+func (j *job) buildPrior(ctx context.Context, skyMaps []*gw.SkyMap, events []gw.Event, thorough bool) (*prior.Prior, error) {
 	recipe, err := j.recipe(ctx, skyMaps)
 	if err != nil {
 		return nil, err
 	}
-	p, work, err := recipe.Build(ctx, j.resources("reading galaxies", "sampling redshifts"), j.output(priorFolder))
+	recipe.Events, recipe.Epsilon, recipe.DiscardSamples = events, j.epsilonRange, !j.keepSamples
+	recipe.Thorough, recipe.Info = thorough, j.Info
+	p, work, err := recipe.Build(ctx, j.Resources, j.output(priorFolder))
 	if err != nil {
 		return nil, err
 	}
-	counts := p.Counts()
+	counts, kept := p.Counts(), ""
 	j.describeCatalog(counts, len(p.Pixels()))
+	if !p.KeepsSamples() {
+		kept = " in condensed form"
+	}
 	if j.galaxiesChanged = work.Why != ""; work.Why == "" {
-		j.infof("prior: %d samples, up to date", counts.Samples)
+		j.infof("prior: %d samples%s, up to date", counts.Samples, kept)
 	} else {
-		j.infof("prior: %d samples, built in %.1f s (%s)", counts.Samples, work.Report.Elapsed.Seconds(), work.Why)
+		j.infof("prior: %d samples%s, %s, built in %.1f s (%s)", counts.Samples, kept, disk.Size(p.Bytes()), work.Elapsed.Seconds(), work.Why)
 	}
 	if counts.Galaxies > 0 && counts.Samples == 0 {
 		j.warnf("no galaxy in the GOOD pixels lies within z_range and the band's absolute magnitudes; check the columns z and magnitude")
@@ -89,81 +99,23 @@ func (j *job) buildPrior(ctx context.Context, skyMaps []*gw.SkyMap) (*prior.Prio
 
 func (j *job) recipe(ctx context.Context, skyMaps []*gw.SkyMap) (r prior.Recipe, err error) {
 	r.Survey, r.Sampling = j.catalog.survey, j.sampling
-	if r.Catalog, err = catalog.Open(j.catalog.columns, j.catalog.files...); err != nil {
+	if r.Catalog, err = catalog.Open(j.catalog.layout, j.catalog.files...); err != nil {
 		return r, err
 	}
-	for _, t := range r.Catalog.Tables() {
-		j.warnAll([]string{formats.Caution(t)})
+	if recipe := r.Catalog.Recipe(); recipe != "" {
+		j.infof("catalogue: %s", recipe)
 	}
-	var density *healpix.Map
-	if j.density != "" {
-		if density, err = fits.ReadMap(ctx, j.density, ""); err != nil {
-			return r, err
-		}
-	}
-	if err := j.makeOut(); err != nil {
-		return r, err
-	}
-	thresholds, err := j.thresholds(ctx, r.Catalog, density)
+	j.warnAll(r.Catalog.Cautions())
+	skyMaps = slices.DeleteFunc(slices.Clone(skyMaps), func(m *gw.SkyMap) bool { return m == nil })
+	thresholds, density, err := j.depths(ctx, r.Catalog, skyMaps)
 	if err != nil {
 		return r, err
 	}
-	if density != nil && density.Len() > thresholds.Len() {
-		j.warnf("%s: is finer than the threshold map, so min_galaxies applies to its sums over that map's pixels; give both one nside to use its detail", j.density)
-	}
-	skyMaps = slices.DeleteFunc(slices.Clone(skyMaps), func(m *gw.SkyMap) bool { return m == nil })
 	r.Map, err = prior.NewMap(j.mapping, skyMaps, thresholds, density)
 	return r, err
 }
 
-func (j *job) thresholds(ctx context.Context, galaxies *catalog.Catalog, density *healpix.Map) (*healpix.Map, error) {
-	c := j.catalog
-	switch {
-	case c.threshold != nil && density != nil:
-		// A constant has no pixels of its own, so the density's are the ones to judge.
-		cells := make([]healpix.Cell, density.Len())
-		for i := range cells {
-			cells[i] = density.Cell(i)
-		}
-		return healpix.NewMap(cells, slices.Repeat([]float64{*c.threshold}, len(cells)))
-	case c.threshold != nil:
-		return catalog.UniformThresholds(*c.threshold), nil
-	case c.thresholdFile != "":
-		return fits.ReadMap(ctx, c.thresholdFile, "")
-	}
-
-	// The medians take a pass over the catalogue, so they are kept with what they were made from.
-	checksums, err := galaxies.Checksums(ctx)
-	if err != nil {
-		return nil, err
-	}
-	path, origin := j.output(mediansFile), fingerprint(mapVersion, checksums, c.columns, c.medianOrder)
-	if stored, err := fits.ReadMap(ctx, path, ""); err == nil {
-		if file, err := fits.OpenMap(path); err == nil {
-			if card, _ := file.Card("MADEFROM"); card == fingerprint(origin, fmt.Sprint(mapValues(stored))) {
-				return stored, nil
-			}
-		}
-	}
-	pixelized := pipeline.Through(galaxies.Galaxies(), operators.Pixelize(c.medianOrder))
-	medians, _, err := catalog.MedianThresholds(ctx, j.resources("reading magnitudes", "finding medians"), pixelized, c.medianOrder)
-	if err != nil {
-		return nil, err
-	}
-	values := mapValues(medians)
-	return medians, fits.WriteFlat(path, fits.Nested, []fits.Column{{Name: "THRESHOLD", Unit: "mag", Floats: values}},
-		versionCard, fits.Card{Key: "MADEFROM", Value: fingerprint(origin, fmt.Sprint(values))})
-}
-
 var versionCard = fits.Card{Key: "SFVERS", Value: mapVersion, Comment: "sirenflow format version"}
-
-func mapValues(m *healpix.Map) []float64 {
-	values := make([]float64, m.Len())
-	for i := range values {
-		values[i] = m.Value(i)
-	}
-	return values
-}
 
 // fingerprint is a digest of values that can be written as JSON.
 func fingerprint(parts ...any) string {
@@ -174,6 +126,9 @@ func fingerprint(parts ...any) string {
 
 func (j *job) describeCatalog(counts prior.Counts, pixels int) {
 	j.infof("catalogue: %d rows, of which %d pass the threshold in %s", counts.Rows, counts.Galaxies, count(pixels, "GOOD pixel"))
+	if counts.Unread > 0 {
+		j.infof("  not read: %d more, in parts that touch no GOOD pixel", counts.Unread)
+	}
 	if len(counts.Dropped) > 0 {
 		j.infof("  dropped: %s", describeDropped(counts.Dropped))
 	}
@@ -192,18 +147,14 @@ func (j *job) writeMap(ctx context.Context, m *healpix.Map, good []prior.Pixel) 
 	for _, pixel := range good {
 		galaxiesIn[pixel.Cell] = pixel.Galaxies
 	}
-	var cells []healpix.Cell
-	for cell := range m.All() {
-		cells = append(cells, cell)
-	}
-	slices.Sort(cells)
+	cells := slices.Sorted(slices.Values(mapCells(m)))
 	thresholds, flags, galaxies := make([]float64, len(cells)), make([]int64, len(cells)), make([]int64, len(cells))
 	for i, cell := range cells {
 		if thresholds[i], galaxies[i] = m.Value(m.Find(cell)), galaxiesIn[cell]; !math.IsNaN(thresholds[i]) {
 			flags[i] = 1
 		}
 	}
-	columns := []fits.Column{{Name: "THRESHOLD", Unit: "mag", Floats: thresholds}, {Name: "GOOD", Ints: flags}, {Name: "GALAXIES", Ints: galaxies}}
+	columns := []fits.Column{{Name: thresholdColumn, Unit: "mag", Floats: thresholds}, {Name: "GOOD", Ints: flags}, {Name: galaxiesColumn, Ints: galaxies}}
 	if err := fits.WriteMultiOrder(j.output(mapFile), cells, columns, versionCard); err != nil {
 		return err
 	}

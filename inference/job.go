@@ -31,6 +31,7 @@ type job struct {
 	*Analysis
 	Options
 	madeOut bool
+	unlock  func() // set while the job holds the output folder
 	// galaxiesChanged is set while the map or the prior is newer than any summary.
 	galaxiesChanged bool
 	raised          []string // warnings, without repeats

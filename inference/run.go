@@ -33,7 +33,7 @@ func (a *Analysis) Run(ctx context.Context, options Options) (*Summary, error) {
 	if stored, err := j.storedSummary(ctx, provenance); err != nil || stored != nil {
 		return stored, err
 	}
-	if err := j.makeOut(); err != nil { // before the long step, in case it cannot be made
+	if err := j.makeOut(ctx); err != nil { // before the long step, in case it cannot be made
 		return nil, err
 	}
 	l, err := j.likelihood(ctx, d)

@@ -6,14 +6,13 @@ import (
 	"fmt"
 	"math"
 
-	"github.com/sirenflow/sirenflow/astro/healpix"
+	"github.com/sirenflow/sirenflow/inference/internal/footprint"
 	"github.com/sirenflow/sirenflow/inference/internal/sightline"
 	"github.com/sirenflow/sirenflow/inference/prior"
 	"github.com/sirenflow/sirenflow/internal/kde"
+	"github.com/sirenflow/sirenflow/internal/workers"
 	"github.com/sirenflow/sirenflow/pipeline"
 )
-
-const maxEpsilon = 10
 
 // galaxies is the catalogue's side of the likelihood. A nil one does nothing.
 type galaxies struct {
@@ -25,6 +24,7 @@ type galaxies struct {
 	census    *sightline.Census
 
 	beyond    *sightline.Pyramid
+	store     *sightline.Store
 	condensed map[sightline.Basis]*sightline.Condensed
 }
 
@@ -39,27 +39,28 @@ type hostTerms interface {
 
 func newGalaxies(ctx context.Context, config Config, events []event) (*galaxies, error) {
 	g := &galaxies{prior: config.Prior, options: config.Options, streaming: config.Evaluator == Stream}
-	lineOf, footprints := map[healpix.Cell]int{}, make([][]int, len(events))
+	patches, footprints := make([][]patch, len(events)), make([][]int, len(events))
 	for i, e := range events {
-		for j := range e.patches {
-			p := &e.patches[j]
-			line, known := lineOf[p.cell]
-			if !known {
-				line, lineOf[p.cell] = len(g.lines), len(g.lines)
-				g.lines = append(g.lines, sightline.Line{Cell: p.cell, Threshold: p.threshold})
-			}
-			g.lines[line].Resolution = g.lines[line].Resolution.Union(p.resolution)
-			p.line, footprints[i] = line, append(footprints[i], line)
-			g.patches++
-		}
+		patches[i] = e.patches
 	}
-	if len(g.lines) == 0 {
+	if g.lines = footprint.Lines(patches); len(g.lines) == 0 {
 		return nil, nil
+	}
+	if g.streaming && !g.prior.KeepsSamples() {
+		return nil, fmt.Errorf("%w, which the stream evaluator reads; use the condensed one, or set prior.keep_samples = true", prior.ErrNoSamples)
+	}
+	for i := range events {
+		for _, p := range patches[i] {
+			line, _ := sightline.IndexOf(g.lines, p.Cell)
+			footprints[i] = append(footprints[i], line)
+		}
+		events[i].lines, g.patches = footprints[i], g.patches+len(patches[i])
 	}
 	survey := g.prior.Survey()
 	g.beyond, g.condensed = sightline.Beyond(survey, g.lines), map[sightline.Basis]*sightline.Condensed{}
-	var err error
-	g.census, err = sightline.NewCensus(ctx, g.options, g.prior.Samples(), survey.Band().Schechter, g.lines, footprints)
+	g.census = sightline.NewCensus(survey.Band().Schechter, len(g.lines), footprints)
+	g.store = sightline.NewStore(workers.Memory(g.options.Memory)/2, g.options.TempDir)
+	err := g.load(ctx)
 	g.options.Progress = nil // later passes are part of Evaluate, whose caller counts the points
 	return g, err
 }
@@ -74,8 +75,8 @@ func (g *galaxies) prepare(ctx context.Context, o *outcome) (err error) {
 			"fix them under [parameters], or leave the catalogue out")
 	}
 	for _, epsilon := range o.Epsilons {
-		if !(math.Abs(epsilon) <= maxEpsilon) {
-			return fmt.Errorf("epsilon = %g must lie between -%d and %d", epsilon, maxEpsilon, maxEpsilon)
+		if !(math.Abs(epsilon) <= prior.MaxEpsilon) {
+			return fmt.Errorf("epsilon = %g must lie between -%d and %d", epsilon, prior.MaxEpsilon, prior.MaxEpsilon)
 		}
 	}
 	if o.census = g.census; g.streaming {
@@ -93,10 +94,7 @@ func (g *galaxies) trialsPerPass(trials []Trial) int {
 	}
 	// A pass holds a table of about 2 kB for each patch and trial, within a quarter of the budget.
 	const mostResults, tableBytes = 512, 2048
-	limit := len(trials)
-	if g.options.Memory > 0 {
-		limit = min(limit, int(g.options.Memory/4/tableBytes)/g.patches)
-	}
+	limit := min(len(trials), int(workers.Memory(g.options.Memory)/4/tableBytes)/g.patches)
 	n := 1
 	for results := len(trials[0].Epsilons); n < limit && results+len(trials[n].Epsilons) <= mostResults; n++ {
 		results += len(trials[n].Epsilons)
@@ -105,8 +103,10 @@ func (g *galaxies) trialsPerPass(trials []Trial) int {
 }
 
 func (g *galaxies) finish(ctx context.Context, events []event, outcomes []outcome) error {
-	if g == nil || !g.streaming {
+	if g == nil {
 		return nil
+	} else if !g.streaming {
+		return g.store.Err()
 	}
 	return g.stream(ctx, events, outcomes)
 }

@@ -15,6 +15,7 @@ import (
 	"github.com/sirenflow/sirenflow/astro/cosmology"
 	"github.com/sirenflow/sirenflow/gw"
 	"github.com/sirenflow/sirenflow/gw/population"
+	"github.com/sirenflow/sirenflow/inference/internal/footprint"
 	"github.com/sirenflow/sirenflow/inference/internal/sightline"
 	"github.com/sirenflow/sirenflow/inference/prior"
 	"github.com/sirenflow/sirenflow/internal/workers"
@@ -97,7 +98,9 @@ type Likelihood struct {
 	pads   []*scratch
 }
 
-// New lays the data out for evaluation. It reads the prior once.
+// New lays the data out for evaluation. It reads the prior's condensed form or,
+// if that was not made for these events, its samples. What half the memory
+// budget cannot hold of the condensed form waits in a temporary file.
 func New(ctx context.Context, config Config) (*Likelihood, error) {
 	if err := config.check(); err != nil {
 		return nil, err
@@ -143,8 +146,10 @@ func (c Config) check() error {
 			if !(host.Z > 0 && host.Z < cosmology.MaxRedshift && host.SigmaZ >= 0 && host.SigmaZ < cosmology.MaxRedshift) {
 				return fmt.Errorf("event %s: the counterpart needs a positive z and a sigma_z that is not negative", e.Name)
 			}
-		} else if e.SkyMap != nil && c.Prior != nil && e.Samples.RA == nil {
-			return fmt.Errorf("event %s: has a sky map, so its samples need ra and dec", e.Name)
+		} else if e.SkyMap != nil && c.Prior != nil {
+			if err := footprint.Check(e); err != nil {
+				return err
+			}
 		}
 	}
 	return nil

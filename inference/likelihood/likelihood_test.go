@@ -85,7 +85,7 @@ func localise(t *testing.T, rng *rand.Rand, samples gw.Samples, radius float64) 
 
 // darkConfig has a sparse catalogue that is complete nearby and ends at z = 0.12,
 // and events that lie inside it, across its end, and at a very precise distance.
-func darkConfig(t *testing.T) likelihood.Config {
+func darkConfig(t *testing.T, changes ...func(*prior.Recipe)) likelihood.Config {
 	rng := rand.New(rand.NewPCG(2, 2))
 	config := likelihood.Config{Injections: synthetic.Injections(rng, 3000), Events: []gw.Event{
 		localise(t, rng, synthetic.Cloud(rng, 1200, 30, 25, 150, 0.2), 0.02),
@@ -105,10 +105,14 @@ func darkConfig(t *testing.T) likelihood.Config {
 	settings := prior.DefaultMapSettings()
 	settings.MaxNside, settings.MinProbability = 32, 0.02
 	recipe := prior.Recipe{
-		Catalog:  testenv.Must(catalog.Open(catalog.Columns{}, testenv.File(t, "galaxies.csv", rows.String())))(t),
+		Catalog:  testenv.Must(catalog.Open(catalog.Layout{}, testenv.File(t, "galaxies.csv", rows.String())))(t),
 		Map:      testenv.Must(prior.NewMap(settings, []*gw.SkyMap{config.Events[0].SkyMap, config.Events[1].SkyMap}, catalog.UniformThresholds(16), nil))(t),
 		Survey:   testenv.Must(catalog.NewSurvey(band, 0.02, 0.12, cosmology.Standard(70)))(t),
 		Sampling: operators.Sampling{PerGalaxy: 20},
+		Events:   config.Events, Epsilon: [2]float64{0, 2},
+	}
+	for _, change := range changes {
+		change(&recipe)
 	}
 	var err error
 	if config.Prior, _, err = recipe.Build(t.Context(), testenv.Options(t, 2), filepath.Join(t.TempDir(), "prior")); err != nil {
@@ -195,6 +199,33 @@ func TestResultsAreBitIdenticalHoweverTheyAreComputed(t *testing.T) {
 			}
 		}
 	}
+}
+
+func TestTheStoredCondensedFormGivesWhatTheSamplesDo(t *testing.T) {
+	dense := func(r *prior.Recipe) { r.Sampling.PerGalaxy = 5000 } // several blocks in a pixel
+	trial := blackHoles(t, 70, nil, 0, 1.3, 3.5)
+	evaluate := func(config likelihood.Config, trial likelihood.Trial) ([]likelihood.Result, error) {
+		l, err := likelihood.New(t.Context(), config)
+		if err != nil {
+			return nil, err
+		}
+		return l.Evaluate(t.Context(), trial)
+	}
+	want := testenv.Must(evaluate(darkConfig(t, dense, func(r *prior.Recipe) { r.Events = nil }), trial))(t)
+	config := darkConfig(t, dense, func(r *prior.Recipe) { r.Epsilon[1], r.DiscardSamples = 4, true })
+	for _, config.Options.Memory = range []int64{0, 1 << 20} {
+		if got := testenv.Must(evaluate(config, trial))(t); !reflect.DeepEqual(got, want) {
+			t.Errorf("with a budget of %d: %v, want %v", config.Options.Memory, got, want)
+		}
+	}
+
+	_, err := evaluate(config, blackHoles(t, 70, nil, 4.1))
+	testenv.WantError(t, err, "epsilon = 4.1", "prior.epsilon_range")
+	config.Evaluator = likelihood.Stream
+	_, err = evaluate(config, trial)
+	testenv.WantError(t, err, "stream", "keep_samples")
+	_, err = evaluate(darkConfig(t, func(r *prior.Recipe) { r.Events, r.DiscardSamples = r.Events[:2], true }), trial)
+	testenv.WantError(t, err, "made for other events")
 }
 
 func TestEventsOutsideThePopulationGiveMinusInfinity(t *testing.T) {

@@ -22,7 +22,7 @@ func (e *event) weigh(t *tables, o *outcome, out *eventOutcome, pad *scratch) {
 		return
 	}
 	if e.counterpart != nil {
-		pad.gather(e.rest.members)
+		pad.gather(e.rest.Members)
 		out.shift, out.common = w.shift+lnBright(pad.patchZ, pad.patchW, e.counterpart, o.Rate), 1
 		return
 	}
@@ -30,17 +30,17 @@ func (e *event) weigh(t *tables, o *outcome, out *eventOutcome, pad *scratch) {
 	// density returns the patch's share times K(z) psi(z)/(1+z). Where too few
 	// samples carry weight for a KDE, it counts their plain mean instead.
 	wToV, meanV := math.Exp(w.shift-out.shift), out.all.weights/float64(e.samples.count)
-	density := func(p *patch) *kde.Table {
-		plain := p.share * pad.gather(p.members)
+	density := func(p *patch, line int) *kde.Table {
+		plain := p.Share * pad.gather(p.Members)
 		spread := kde.Measure(pad.patchZ, pad.patchW)
 		if spread.Effective < 2 {
 			out.common += plain
 			return nil
 		}
-		table, widened := pad.builder.Build(pad.patchZ, pad.patchW, spread, p.resolution, p.share*wToV/float64(len(p.members)))
+		table, widened := pad.builder.Build(pad.patchZ, pad.patchW, spread, p.Resolution, p.Share*wToV/float64(len(p.Members)))
 		if matters := plain > noticeable*meanV; matters && widened {
 			out.widened++
-		} else if matters && p != &e.rest && o.census.WidestStep(p.line, spread.Low, spread.High) > 2*spread.Bandwidth {
+		} else if matters && line >= 0 && o.census.WidestStep(line, spread.Low, spread.High) > 2*spread.Bandwidth {
 			out.coarse++
 		}
 		pad.applyRate(table, o.Rate)
@@ -48,8 +48,8 @@ func (e *event) weigh(t *tables, o *outcome, out *eventOutcome, pad *scratch) {
 	}
 
 	if !e.smoothRest {
-		out.common += e.rest.share * pad.gather(e.rest.members)
-	} else if table := density(&e.rest); table != nil {
+		out.common += e.rest.Share * pad.gather(e.rest.Members)
+	} else if table := density(&e.rest, -1); table != nil {
 		support(table).Nodes(func(z, weight float64) { out.common += weight * table.At(z) * t.geometry.cosmology.Volume(z) })
 	}
 	if len(e.patches) == 0 {
@@ -59,7 +59,7 @@ func (e *event) weigh(t *tables, o *outcome, out *eventOutcome, pad *scratch) {
 	pad.terms = resized(pad.terms, o.hosts.size())
 	clear(pad.terms)
 	for i := range e.patches {
-		if table := density(&e.patches[i]); table != nil {
+		if table := density(&e.patches[i], e.lines[i]); table != nil {
 			o.hosts.add(e, i, table, pad.terms, out)
 		}
 	}

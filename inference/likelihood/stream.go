@@ -34,7 +34,7 @@ func (s *streamTerms) size() int { return len(s.hosts) }
 
 func (s *streamTerms) add(e *event, patch int, table *kde.Table, terms []float64, out *eventOutcome) {
 	p, redshifts := &e.patches[patch], support(table)
-	sightline.Incomplete(s.survey, p.threshold, redshifts, func(z, volume, limit float64) {
+	sightline.Incomplete(s.survey, p.Threshold, redshifts, func(z, volume, limit float64) {
 		s.fainter.AddTo(terms, volume*table.At(z), limit)
 	})
 	minZ, maxZ := s.survey.Redshifts()
@@ -46,7 +46,7 @@ func (s *streamTerms) add(e *event, patch int, table *kde.Table, terms []float64
 		out.densities = make([]*kde.Table, len(e.patches))
 	}
 	out.densities[patch] = table.Clone()
-	floats.Scale(1/p.cell.Area(), out.densities[patch].Values)
+	floats.Scale(1/p.Cell.Area(), out.densities[patch].Values)
 }
 
 func (s *streamTerms) combine(terms, byEpsilon []float64) {
@@ -75,7 +75,7 @@ func (g *galaxies) stream(ctx context.Context, events []event, outcomes []outcom
 					trials = append(trials, density)
 				}
 			}
-			kdes = append(kdes, operators.PixelKDE{Event: int64(i), Pixel: p.cell, Trials: trials})
+			kdes = append(kdes, operators.PixelKDE{Event: int64(i), Pixel: p.Cell, Trials: trials})
 		}
 	}
 	sums := map[int64][]float64{}

@@ -2,7 +2,9 @@ package prior
 
 import (
 	"fmt"
+	"maps"
 	"math"
+	"slices"
 
 	"github.com/sirenflow/sirenflow/astro/healpix"
 	"github.com/sirenflow/sirenflow/gw"
@@ -61,6 +63,16 @@ func (s MapSettings) Localised(event *gw.SkyMap) bool {
 	split, good := map[healpix.Cell]bool{}, map[healpix.Cell]bool{}
 	s.divide(event, split, good)
 	return len(good) > 0
+}
+
+// Region returns the pixels that are GOOD for any event, which may overlap.
+// [NewMap] depends only on the thresholds and densities that touch them.
+func (s MapSettings) Region(events []*gw.SkyMap) []healpix.Cell {
+	split, good := map[healpix.Cell]bool{}, map[healpix.Cell]bool{}
+	for _, event := range events {
+		s.divide(event, split, good)
+	}
+	return slices.Sorted(maps.Keys(good))
 }
 
 // divide adds the cells that an event splits, and those that are GOOD for it.

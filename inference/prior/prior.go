@@ -1,58 +1,29 @@
 // Package prior builds and opens the sampled line-of-sight prior: the map of
-// where a catalogue is used, and the redshift samples of the galaxies there.
+// where a catalogue is used, the redshift samples of the galaxies there, and
+// their condensed form.
 package prior
 
 import (
 	"context"
-	"encoding/json"
 	"errors"
-	"fmt"
 	"math"
-	"os"
 	"path/filepath"
 
-	"github.com/sirenflow/sirenflow/astro/cosmology"
 	"github.com/sirenflow/sirenflow/astro/healpix"
 	"github.com/sirenflow/sirenflow/catalog"
 	"github.com/sirenflow/sirenflow/formats/parquet"
 	"github.com/sirenflow/sirenflow/formats/table"
+	"github.com/sirenflow/sirenflow/inference/internal/sightline"
 	"github.com/sirenflow/sirenflow/internal/paths"
-	"github.com/sirenflow/sirenflow/operators"
 	"github.com/sirenflow/sirenflow/pipeline"
 )
 
-const (
-	formatName = "sirenflow-prior"
-	formatKey  = "sirenflow.format"
-	// formatVersion changes with the layout of the files, or the meaning of what is in them.
-	formatVersion = 1
+// quickBytes is the most samples that a quick check reads. Beyond it the footer
+// stands for them, and each page is checked if it is ever read.
+var quickBytes int64 = 256 << 20
 
-	manifestFile = "manifest.json"
-	samplesFile  = "galaxies.parquet"
-	missingFile  = "missing.parquet"
-)
-
-// ErrNewerFormat reports a prior that a later release wrote.
-var ErrNewerFormat = errors.New("a newer sirenflow wrote it")
-
-type manifest struct {
-	Format   string           `json:"format"`
-	Version  int              `json:"version"`
-	Settings settings         `json:"settings"`
-	Inputs   []paths.Checksum `json:"inputs"`
-	Files    []paths.Checksum `json:"files"`
-	Counts   Counts           `json:"counts"`
-	Pixels   []Pixel          `json:"pixels"`
-}
-
-// settings are all that decides a prior, beside its inputs and its pixels.
-type settings struct {
-	Columns   catalog.Columns      `json:"columns"`
-	Band      catalog.Band         `json:"band"`
-	ZRange    [2]float64           `json:"z_range"`
-	Cosmology cosmology.Parameters `json:"cosmology"`
-	operators.Sampling
-}
+// ErrNoSamples reports a use of the samples of a prior that keeps only their condensed form.
+var ErrNoSamples = errors.New("the prior keeps only its condensed form, and not the samples")
 
 // A Pixel is a GOOD cell of the map.
 type Pixel struct {
@@ -61,6 +32,8 @@ type Pixel struct {
 	Threshold float64 `json:"threshold"`
 	// Galaxies counts those that pass the threshold, before the cuts on redshift and absolute magnitude.
 	Galaxies int64 `json:"galaxies"`
+	// Samples counts their samples that pass those cuts.
+	Samples int64 `json:"samples"`
 }
 
 // Counts say what became of a catalogue's rows.
@@ -68,7 +41,9 @@ type Counts struct {
 	// Rows were read, and Galaxies of them passed the mask.
 	Rows     int64 `json:"rows"`
 	Galaxies int64 `json:"galaxies"`
-	// Samples are stored.
+	// Unread counts further rows, in row groups or partitions that touch no GOOD pixel.
+	Unread int64 `json:"unread"`
+	// Samples passed the cuts.
 	Samples int64 `json:"samples"`
 	// Dropped counts the rows and samples that were left out, by reason.
 	Dropped map[string]int64 `json:"dropped"`
@@ -82,56 +57,34 @@ type Prior struct {
 	survey           *catalog.Survey
 	good             *healpix.Map
 	samples, missing table.Table
+	condensed        *sightline.Stored
 }
 
-// Open reads the prior in a folder, and checks its files against their checksums.
-func Open(ctx context.Context, dir string) (*Prior, error) {
+// Open reads the prior in a folder, and checks all its files against their checksums.
+func Open(ctx context.Context, dir string) (*Prior, error) { return open(ctx, dir, true) }
+
+func open(ctx context.Context, dir string, thorough bool) (*Prior, error) {
 	m, err := readManifest(dir)
 	if err != nil {
 		return nil, err
 	}
-	if len(m.Files) != 2 || m.Files[0].Name != samplesFile || m.Files[1].Name != missingFile {
-		return nil, damaged(filepath.Join(dir, manifestFile), errors.New("it does not list the prior's files"))
-	}
 	for _, want := range m.Files {
 		path := filepath.Join(dir, want.Name)
-		if got, err := paths.Sum(ctx, path); err != nil {
+		info, err := paths.StatFile(path)
+		if err != nil {
 			return nil, err
-		} else if got != want {
-			return nil, damaged(path, errors.New("its checksum is not the manifest's"))
+		}
+		got := want
+		if got.Bytes = info.Size(); got == want && (thorough || want.Name != samplesFile || want.Bytes <= quickBytes) {
+			if got, err = paths.Sum(ctx, path); err != nil {
+				return nil, err
+			}
+		}
+		if got != want {
+			return nil, damaged(path, errors.New("its size or checksum is not the manifest's"))
 		}
 	}
 	return load(dir, m)
-}
-
-func damaged(path string, err error) error {
-	return fmt.Errorf("%s: is damaged (%w); build the prior again", path, err)
-}
-
-func readManifest(dir string) (m manifest, err error) {
-	path := filepath.Join(dir, manifestFile)
-	content, err := os.ReadFile(path)
-	if err != nil {
-		return m, paths.Explain(path, err)
-	}
-	// The version comes first, since a newer manifest may not fit this one's fields.
-	var header struct {
-		Format  string
-		Version int
-	}
-	switch err := json.Unmarshal(content, &header); {
-	case err != nil:
-		return m, damaged(path, err)
-	case header.Format != formatName || header.Version < 1:
-		return m, damaged(path, errors.New("it is not a prior's manifest"))
-	case header.Version > formatVersion:
-		return m, fmt.Errorf("%s: has format version %d, so %w; this one reads up to version %d, so upgrade or use another output folder",
-			path, header.Version, ErrNewerFormat, formatVersion)
-	}
-	if err := json.Unmarshal(content, &m); err != nil {
-		return m, damaged(path, err)
-	}
-	return m, nil
 }
 
 func load(dir string, m manifest) (p *Prior, err error) {
@@ -140,20 +93,32 @@ func load(dir string, m manifest) (p *Prior, err error) {
 	if p.survey, err = catalog.NewSurvey(s.Band, s.ZRange[0], s.ZRange[1], s.Cosmology); err != nil {
 		return nil, damaged(filepath.Join(dir, manifestFile), err)
 	}
-	var good leaves
-	for _, pixel := range m.Pixels {
-		good.add(pixel.Cell, pixel.Threshold)
-	}
-	if p.good, err = good.build(); err != nil {
+	if p.good, err = thresholdsOf(m.Pixels); err != nil {
 		return nil, damaged(filepath.Join(dir, manifestFile), err)
 	}
-	if p.samples, err = parquet.Open(filepath.Join(dir, samplesFile)); err != nil {
-		return nil, err
+	tables := map[string]table.Table{}
+	for _, name := range m.fileNames() {
+		if tables[name], err = parquet.Open(filepath.Join(dir, name)); err != nil {
+			return nil, err
+		}
 	}
-	if p.missing, err = parquet.Open(filepath.Join(dir, missingFile)); err != nil {
-		return nil, err
+	if p.samples, p.missing = tables[samplesFile], tables[missingFile]; p.samples != nil {
+		if footer, _ := parquet.Digest(p.samples); footer != m.SamplesFooter {
+			return nil, damaged(p.samples.Path(), errors.New("its footer is not the manifest's"))
+		}
+	}
+	if m.Condensed != nil {
+		p.condensed = &sightline.Stored{Bases: m.bases(), Lines: m.Condensed.Lines, Nodes: tables[nodesFile], Census: tables[censusFile]}
 	}
 	return p, nil
+}
+
+func thresholdsOf(pixels []Pixel) (*healpix.Map, error) {
+	var good leaves
+	for _, pixel := range pixels {
+		good.add(pixel.Cell, pixel.Threshold)
+	}
+	return good.build()
 }
 
 // Survey returns the band, redshifts and cosmology that the prior was built for.
@@ -172,10 +137,44 @@ func (p *Prior) Inputs() []catalog.Checksum { return p.manifest.Inputs }
 func (p *Prior) Counts() Counts { return p.manifest.Counts }
 
 // Samples streams the galaxies' samples, sorted by pixel: pixel, z,
-// absolute_magnitude and weight.
+// absolute_magnitude and weight. If they were not kept, it fails a plan with [ErrNoSamples].
 func (p *Prior) Samples() pipeline.Source {
-	return p.samples.Select(table.Column{Name: catalog.Pixel, Kind: table.Int},
+	if p.samples == nil {
+		return noSamples{}
+	}
+	return selectSamples(p.samples)
+}
+
+func selectSamples(t table.Table) pipeline.Source {
+	return t.Select(table.Column{Name: catalog.Pixel, Kind: table.Int},
 		table.Column{Name: catalog.Z}, table.Column{Name: catalog.AbsoluteMagnitude}, table.Column{Name: catalog.SampleWeight})
+}
+
+type noSamples struct{}
+
+func (noSamples) Name() string { return samplesFile }
+
+func (noSamples) Shape(context.Context) (pipeline.Shape, error) {
+	return pipeline.Shape{}, ErrNoSamples
+}
+
+func (noSamples) Read(context.Context, *pipeline.Env) pipeline.Batches {
+	return pipeline.Fail(ErrNoSamples)
+}
+
+// KeepsSamples reports whether [Prior.Samples] can be read.
+func (p *Prior) KeepsSamples() bool { return p.samples != nil }
+
+// Condensed returns the stored condensed form, or nil if there is none. It is
+// for package likelihood; its type is no part of the interface.
+func (p *Prior) Condensed() *sightline.Stored { return p.condensed }
+
+// Bytes is the size of the prior's tables on disk.
+func (p *Prior) Bytes() (total int64) {
+	for _, file := range p.manifest.Files {
+		total += file.Bytes
+	}
+	return total
 }
 
 // Missing streams samples of all galaxies, seen or not, up to redshift 10: z,

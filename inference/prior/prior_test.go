@@ -9,7 +9,6 @@ import (
 	"math/rand/v2"
 	"os"
 	"path/filepath"
-	"slices"
 	"strings"
 	"testing"
 
@@ -17,9 +16,12 @@ import (
 	"gonum.org/v1/gonum/integrate/quad"
 
 	"github.com/sirenflow/sirenflow/astro/cosmology"
+	"github.com/sirenflow/sirenflow/astro/healpix"
 	"github.com/sirenflow/sirenflow/catalog"
+	"github.com/sirenflow/sirenflow/gw"
 	"github.com/sirenflow/sirenflow/inference/prior"
 	"github.com/sirenflow/sirenflow/internal/testenv"
+	"github.com/sirenflow/sirenflow/internal/testenv/synthetic"
 	"github.com/sirenflow/sirenflow/operators"
 	"github.com/sirenflow/sirenflow/pipeline"
 )
@@ -38,7 +40,7 @@ func galaxies(n int) string {
 
 func recipe(t *testing.T, rows string) prior.Recipe {
 	return prior.Recipe{
-		Catalog:  testenv.Must(catalog.Open(catalog.Columns{}, testenv.File(t, "galaxies.csv", rows)))(t),
+		Catalog:  testenv.Must(catalog.Open(catalog.Layout{}, testenv.File(t, "galaxies.csv", rows)))(t),
 		Map:      catalog.UniformThresholds(13.5),
 		Survey:   testenv.Must(catalog.NewSurvey(testenv.Must(catalog.BandNamed("K"))(t), 0, 0.5, cosmology.Standard(70)))(t),
 		Sampling: operators.Sampling{PerGalaxy: 12, Draws: operators.Lattice, Seed: 1},
@@ -62,26 +64,112 @@ func write(t *testing.T, content []byte, path ...string) {
 	testenv.Must(0, os.WriteFile(filepath.Join(path...), content, 0o666))(t)
 }
 
+// withEvent adds an event that could be anywhere, so that every pixel is condensed.
+func withEvent(t *testing.T, r prior.Recipe) prior.Recipe {
+	rng := rand.New(rand.NewPCG(2, 2))
+	samples := synthetic.Cloud(rng, 200, 30, 25, 3000, 0.3)
+	for range samples.Len() {
+		samples.RA, samples.Dec = append(samples.RA, 6*rng.Float64()), append(samples.Dec, 3*rng.Float64()-1.5)
+	}
+	r.Events, r.Epsilon = []gw.Event{{Samples: samples, SkyMap: testenv.Must(gw.NewSkyMap(catalog.UniformThresholds(1)))(t)}}, [2]float64{0, 2}
+	return r
+}
+
 func TestBytesDoNotDependOnWorkersOrBudget(t *testing.T) {
-	r, first := recipe(t, galaxies(40_000)), filepath.Join(t.TempDir(), "prior")
+	// Half of all galaxies share a spot, and need several blocks and a sort that spills.
+	rows := galaxies(30_000) + strings.Repeat("10,10,0.05,0.001,13\n10,10,0.06,0.002,12.5\n", 15_000)
+	r, first := withEvent(t, recipe(t, rows)), filepath.Join(t.TempDir(), "prior")
 	p, _ := build(t, r, testenv.Options(t, 1), first)
 	counts := p.Counts()
-	if counts.Rows != 40_000 || counts.Galaxies+counts.Dropped["fainter than the threshold"] != counts.Rows || counts.Samples != 12*counts.Galaxies {
+	if counts.Rows != 60_000 || counts.Galaxies+counts.Dropped["fainter than the threshold"] != counts.Rows || counts.Samples != 12*counts.Galaxies {
 		t.Errorf("the counts do not add up: %+v", counts)
 	}
-	for _, c := range []struct{ workers, memory int }{{2, 1 << 30}, {1, 1 << 20}, {2, 4 << 20}} {
-		options, dir := testenv.Options(t, c.workers), filepath.Join(t.TempDir(), "prior")
-		options.Memory = int64(c.memory)
-		_, work := build(t, r, options, dir)
-		if spilled := slices.ContainsFunc(work.Report.Stages, func(s pipeline.StageReport) bool { return s.SpilledBytes > 0 }); spilled != (c.memory < 1<<30) {
-			t.Errorf("%+v: spilled is %v", c, spilled)
-		}
-		for _, name := range []string{"manifest.json", "galaxies.parquet", "missing.parquet"} {
-			if !bytes.Equal(read(t, first, name), read(t, dir, name)) {
-				t.Errorf("%+v: %s differs", c, name)
-			}
+	for _, pixel := range p.Pixels() {
+		if pixel.Samples != 12*pixel.Galaxies {
+			t.Errorf("%+v", pixel)
 		}
 	}
+	for _, c := range []struct{ workers, memory int }{{2, 1 << 30}, {1, 1 << 20}, {3, 8 << 20}} {
+		options, dir := testenv.Options(t, c.workers), filepath.Join(t.TempDir(), "prior")
+		options.Memory = int64(c.memory)
+		build(t, r, options, dir)
+		wantSame(t, fmt.Sprintf("%+v", c), dir, contents(t, first))
+	}
+}
+
+func TestAnImportedCatalogueGivesTheSameTablesFromFewerRows(t *testing.T) {
+	r := withEvent(t, recipe(t, galaxies(40_000)))
+	r.Map = testenv.Must(healpix.NewMap([]healpix.Cell{healpix.NewCell(2, 7), healpix.NewCell(1, 30)}, []float64{13.5, 13}))(t)
+	direct, pruned, path := filepath.Join(t.TempDir(), "prior"), filepath.Join(t.TempDir(), "prior"), filepath.Join(t.TempDir(), "sorted.parquet")
+	build(t, r, testenv.Options(t, 2), direct)
+	testenv.Must(r.Catalog.Import(t.Context(), path, catalog.ImportOptions{Resources: testenv.Options(t, 2)}))(t)
+	r.Catalog = testenv.Must(catalog.Open(catalog.Layout{}, path))(t)
+	p, _ := build(t, r, testenv.Options(t, 2), pruned)
+	if c := p.Counts(); c.Rows+c.Unread != 40_000 || c.Rows > 6000 || c.Galaxies < 300 {
+		t.Errorf("%+v", c)
+	}
+	for _, name := range []string{"galaxies.parquet", "condensed.parquet", "census.parquet"} {
+		if !bytes.Equal(read(t, direct, name), read(t, pruned, name)) {
+			t.Errorf("%s differs", name)
+		}
+	}
+}
+
+func TestDamageToAnyFileIsDetected(t *testing.T) {
+	prior.UseSmallParts(t, 1000, 1<<24)
+	r, dir := withEvent(t, recipe(t, galaxies(200))), filepath.Join(t.TempDir(), "prior")
+	build(t, r, testenv.Options(t, 2), dir)
+	rng := rand.New(rand.NewPCG(3, 3))
+	for name, whole := range contents(t, dir) {
+		for k := range 20 {
+			content, at := bytes.Clone(whole), rng.IntN(len(whole))
+			if content[at] ^= 1 << rng.IntN(8); k%4 == 0 {
+				content = whole[:at]
+			}
+			write(t, content, dir, name)
+			_, err := prior.Open(t.Context(), dir)
+			testenv.WantError(t, err, name)
+		}
+		write(t, whole, dir, name)
+	}
+
+	// Samples too large for a quick check are caught when they are read.
+	prior.CheckQuicklyFrom(t, 0)
+	content := read(t, dir, "galaxies.parquet")
+	content[len(content)/2]++
+	write(t, content, dir, "galaxies.parquet")
+	p, work := build(t, r, testenv.Options(t, 2), dir)
+	_, err := pipeline.Run(t.Context(), testenv.Options(t, 2), p.Samples(), pipeline.Discard())
+	testenv.WantError(t, err, "galaxies.parquet", "damaged")
+	r.Thorough = true
+	if _, again := build(t, r, testenv.Options(t, 2), dir); work.Why != "" || again.Why != "the stored one is damaged" {
+		t.Errorf("built because %q, then %q", work.Why, again.Why)
+	}
+}
+
+func TestTheExpectedSizeIsCloseAndCanRefuse(t *testing.T) {
+	r, dir := withEvent(t, recipe(t, galaxies(5000))), filepath.Join(t.TempDir(), "prior")
+	r.Survey = testenv.Must(catalog.NewSurvey(r.Survey.Band(), 0, 0.08, cosmology.Standard(70)))(t)
+	r.Sampling.PerGalaxy = 100
+	var free, asked int64 = 3e6, 0
+	prior.JudgeRoomBy(t, func(_ string, bytes int64, _, remedy string) error {
+		if asked = bytes; bytes > free {
+			return errors.New(remedy)
+		}
+		return nil
+	})
+	_, _, err := r.Build(t.Context(), testenv.Options(t, 2), dir)
+	if testenv.WantError(t, err, "keep_samples = false"); testenv.Must(filepath.Glob(filepath.Join(dir, "*")))(t) != nil {
+		t.Error("a refused prior was written")
+	}
+	r.DiscardSamples = true
+	small, _ := build(t, r, testenv.Options(t, 2), dir)
+	if _, err := pipeline.Run(t.Context(), testenv.Options(t, 1), small.Samples(), pipeline.Discard()); !errors.Is(err, prior.ErrNoSamples) || small.Bytes() > asked {
+		t.Errorf("%d bytes of %d, and the samples give %v", small.Bytes(), asked, err)
+	}
+	r.DiscardSamples, free = false, 1e9
+	p, _ := build(t, r, testenv.Options(t, 2), dir)
+	testenv.Near(t, "the size over the expected one", float64(p.Bytes())/float64(asked), 0.95, 0.06)
 }
 
 func TestRebuiltOnlyWhenSomethingChanged(t *testing.T) {

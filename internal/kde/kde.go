@@ -76,9 +76,9 @@ func Measure(z, weights []float64) Spread {
 // Resolution limits the grids that a table may use.
 type Resolution struct {
 	// Nodes is how many nodes from z = 0 each level has: at least 256.
-	Nodes int
+	Nodes int `json:"nodes"`
 	// Finest is the highest level.
-	Finest int
+	Finest int `json:"finest_level"`
 }
 
 // ResolutionFor suits samples of this spread at any scale from smallest upward,

@@ -217,3 +217,14 @@ func (t *Table) Pair(key string, target *[2]float64) bool {
 	}
 	return false
 }
+
+// Bool reads true or false.
+func (t *Table) Bool(key string, target *bool) {
+	switch value := t.Value(key).(type) {
+	case nil:
+	case bool:
+		*target = value
+	default:
+		t.mismatch(key, "true or false, without quotes")
+	}
+}

@@ -19,9 +19,9 @@ const (
 // Chebyshev polynomials in absolute magnitude. Sums over galaxies of those few
 // functions then give the sum for any exponent.
 type Basis struct {
-	schechter catalog.Schechter
-	middle    float64
-	terms     int
+	schechter      catalog.Schechter
+	middle, radius float64
+	terms          int
 }
 
 // BasisFor returns the basis of the window that holds epsilon. For the K band
@@ -38,8 +38,20 @@ func BasisFor(schechter catalog.Schechter, epsilon float64) Basis {
 	for power := swing / 2; terms < 2 || 2*power*math.Exp(swing+swing*swing/4/float64(terms+1)) > worstError; power *= swing / 2 / float64(terms) {
 		terms++
 	}
-	return Basis{schechter, (2*window + 1) * radius, terms}
+	return Basis{schechter, (2*window + 1) * radius, radius, terms}
 }
+
+// BasesFor returns the bases of all windows from one exponent to another.
+func BasesFor(schechter catalog.Schechter, low, high float64) []Basis {
+	bases, last := []Basis{BasisFor(schechter, low)}, BasisFor(schechter, high)
+	for b := bases[0]; b.middle < last.middle; bases = append(bases, b) {
+		b = BasisFor(schechter, b.middle+2*b.radius)
+	}
+	return bases
+}
+
+// Window returns the least and the greatest exponent.
+func (b Basis) Window() (low, high float64) { return b.middle - b.radius, b.middle + b.radius }
 
 // Terms is the number of functions in the basis.
 func (b Basis) Terms() int { return b.terms }
@@ -90,4 +102,25 @@ func (b Basis) functions() []catalog.HostModel {
 		hosts[n] = basisFunction{b, n}
 	}
 	return hosts
+}
+
+// An expansion is a basis made ready for sums over galaxies. They are in units
+// of all galaxies' weight, in which they fit float32 for any exponent.
+type expansion struct {
+	Basis
+	fainter *Fainter
+	unit    float64
+	// values has each function at even steps in magnitude, by step and then by
+	// term. Straight lines between them give L^epsilon to 2e-6 epsilon^2.
+	values       []float64
+	perMagnitude float64
+}
+
+func (b Basis) expand() *expansion {
+	e := &expansion{Basis: b, fainter: NewFainter(b.schechter, b.functions()), values: make([]float64, (magnitudeCells+1)*b.terms)}
+	e.unit, e.perMagnitude = 1/e.fainter.All()[0], magnitudeCells/(b.schechter.MFaint-b.schechter.MBright)
+	for i := range magnitudeCells + 1 {
+		b.evaluate(e.values[i*b.terms:][:b.terms], e.unit, b.schechter.MBright+float64(i)/e.perMagnitude)
+	}
+	return e
 }

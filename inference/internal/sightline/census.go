@@ -1,14 +1,12 @@
 package sightline
 
 import (
-	"context"
 	"math"
 	"slices"
 
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/sirenflow/sirenflow/catalog"
-	"github.com/sirenflow/sirenflow/pipeline"
 )
 
 const (
@@ -28,6 +26,7 @@ type Census struct {
 	weights   [][histogramNodes]float64
 	squares   [][histogramNodes]float64
 	steps     [][octaves]float32
+	users     [][]int // the footprints of each line
 }
 
 // octave numbers the factors of two in redshift, from 2^-15 up.
@@ -41,50 +40,31 @@ func (c *Census) WidestStep(line int, from, to float64) float64 {
 	return float64(slices.Max(c.steps[line][octave(from) : octave(to)+1]))
 }
 
-// NewCensus reads samples sorted by pixel. Each footprint lists indices into lines.
-func NewCensus(ctx context.Context, options pipeline.Options, samples pipeline.Source, schechter catalog.Schechter, lines []Line, footprints [][]int) (*Census, error) {
-	c := &Census{0, schechter, make([][histogramNodes]float64, len(footprints)), make([][histogramNodes]float64, len(footprints)), make([][octaves]float32, len(lines))}
-	users := make([][]int, len(lines))
+// NewCensus returns an empty census. Each footprint lists indices into the lines.
+func NewCensus(schechter catalog.Schechter, lines int, footprints [][]int) *Census {
+	c := &Census{
+		schechter: schechter, steps: make([][octaves]float32, lines), users: make([][]int, lines),
+		weights: make([][histogramNodes]float64, len(footprints)), squares: make([][histogramNodes]float64, len(footprints)),
+	}
 	for footprint, members := range footprints {
 		for _, line := range members {
-			users[line] = append(users[line], footprint)
+			c.users[line] = append(c.users[line], footprint)
 		}
 	}
-	var weights, squares [histogramNodes]float64
-	var steps *[octaves]float32
-	var lastZ, lastStep float64
-	perMagnitude := (histogramNodes - 1) / (schechter.MFaint - schechter.MBright)
-	return c, byLine(ctx, options, "Census", samples, lines, lineVisitor{
-		start: func(line int) {
-			steps = &c.steps[line]
-			clear(weights[:])
-			clear(squares[:])
-		},
-		sample: func(z, magnitude, weight float64) {
-			// Three evenly spaced samples are a lattice. Its far tails do not matter.
-			step := z - lastZ
-			if weight > 1e-4 && math.Abs(step-lastStep) < 1e-9*step {
-				widest := &steps[octave(z)]
-				*widest = max(*widest, float32(step))
-			}
-			lastZ, lastStep = z, step
+	return c
+}
 
-			position := (magnitude - schechter.MBright) * perMagnitude
-			node := min(max(int(position), 0), histogramNodes-2)
-			t := position - float64(node)
-			weights[node] += (1 - t) * weight
-			weights[node+1] += t * weight
-			squares[node] += (1 - t) * weight * weight
-			squares[node+1] += t * weight * weight
-		},
-		end: func(line int) {
-			c.Galaxies += floats.Sum(weights[:])
-			for _, footprint := range users[line] {
-				floats.Add(c.weights[footprint][:], weights[:])
-				floats.Add(c.squares[footprint][:], squares[:])
-			}
-		},
-	})
+// Add counts a line.
+func (c *Census) Add(line int, folded *Folded) {
+	own := &folded.census
+	c.steps[line] = own.steps
+	for node, weight := range own.weights {
+		c.Galaxies += float64(weight)
+		for _, footprint := range c.users[line] {
+			c.weights[footprint][node] += float64(weight)
+			c.squares[footprint][node] += float64(own.squares[node])
+		}
+	}
 }
 
 // Effective returns (sum of w)^2 / (sum of w^2) in each footprint, and 0 where it has no samples.
@@ -96,9 +76,65 @@ func (c *Census) Effective(host catalog.HostModel) []float64 {
 	}
 	effective := make([]float64, len(c.weights))
 	for i := range effective {
-		if sum := floats.Dot(weights[:], c.weights[i][:]); sum > 0 {
-			effective[i] = sum * sum / floats.Dot(squares[:], c.squares[i][:])
+		if sum, square := floats.Dot(weights[:], c.weights[i][:]), floats.Dot(squares[:], c.squares[i][:]); square > 0 {
+			effective[i] = sum * sum / square
 		}
 	}
 	return effective
+}
+
+// lineCensus is the census of one line, as it is stored.
+type lineCensus struct {
+	weights, squares [histogramNodes]float32
+	steps            [octaves]float32
+}
+
+// censusSums are a lineCensus in the making.
+type censusSums struct {
+	weights, squares [histogramNodes]float64
+	steps            [octaves]float32
+}
+
+// count replaces the sums with those of some samples.
+func (s *censusSums) count(schechter catalog.Schechter, z, magnitudes, weights []float64) {
+	*s = censusSums{}
+	var lastZ, lastStep float64
+	var lattice bool  // whether the last sample was noted as part of one
+	var noted float64 // the end of the octave in which it was
+	perMagnitude := (histogramNodes - 1) / (schechter.MFaint - schechter.MBright)
+	for i, z := range z {
+		// Three evenly spaced samples are a lattice. Its far tails do not matter.
+		step, weight := z-lastZ, weights[i]
+		if !(weight > 1e-4 && math.Abs(step-lastStep) < 1e-9*step) {
+			lattice = false
+		} else if !lattice || z >= noted {
+			o := octave(z)
+			s.steps[o], lattice, noted = max(s.steps[o], float32(step)), true, math.Ldexp(1, o-15)
+		}
+		lastZ, lastStep = z, step
+
+		position := (magnitudes[i] - schechter.MBright) * perMagnitude
+		node := min(max(int(position), 0), histogramNodes-2)
+		t := position - float64(node)
+		s.weights[node] += (1 - t) * weight
+		s.weights[node+1] += t * weight
+		s.squares[node] += (1 - t) * weight * weight
+		s.squares[node+1] += t * weight * weight
+	}
+}
+
+func (s *censusSums) merge(other *censusSums) {
+	floats.Add(s.weights[:], other.weights[:])
+	floats.Add(s.squares[:], other.squares[:])
+	for i, step := range other.steps {
+		s.steps[i] = max(s.steps[i], step)
+	}
+}
+
+func (s *censusSums) rounded() lineCensus {
+	c := lineCensus{steps: s.steps}
+	for node := range s.weights {
+		c.weights[node], c.squares[node] = float32(s.weights[node]), float32(s.squares[node])
+	}
+	return c
 }

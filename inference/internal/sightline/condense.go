@@ -1,11 +1,12 @@
 package sightline
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
-
-	"gonum.org/v1/gonum/floats"
+	"math"
+	"slices"
 
 	"github.com/sirenflow/sirenflow/astro/cosmology"
 	"github.com/sirenflow/sirenflow/astro/healpix"
@@ -15,135 +16,215 @@ import (
 	"github.com/sirenflow/sirenflow/pipeline"
 )
 
-// A Line is a GOOD pixel that some event needs, and how finely.
+// blockSamples of one line are summed by one worker. The number is fixed, so
+// that sums are grouped alike for any workers, budget or batches.
+const blockSamples = 1 << 14
+
+// A Line is a GOOD pixel that some event needs, and how finely. Lists of lines are sorted by Cell.
 type Line struct {
-	Cell       healpix.Cell
-	Threshold  float64
-	Resolution kde.Resolution
+	Cell       healpix.Cell   `json:"uniq"`
+	Threshold  float64        `json:"threshold"`
+	Resolution kde.Resolution `json:"resolution"`
 }
 
-// Condensed is the prior inside the survey's redshifts, for one basis. Its size
-// does not depend on the number of galaxies.
-type Condensed struct {
-	Basis Basis
-	// Lines has, for each Line, its galaxies per steradian and those it misses.
-	Lines []Pyramid
-	all   []float64
+// IndexOf returns the place of a cell among lines, or else where it would go.
+func IndexOf(lines []Line, cell healpix.Cell) (index int, found bool) {
+	return slices.BinarySearchFunc(lines, cell, func(l Line, c healpix.Cell) int { return cmp.Compare(l.Cell, c) })
 }
 
-// Condense folds the samples, which must be sorted by pixel, in one pass.
-func Condense(ctx context.Context, options pipeline.Options, samples pipeline.Source, survey *catalog.Survey, basis Basis, lines []Line) (*Condensed, error) {
-	fainter := NewFainter(survey.Band().Schechter, basis.functions())
-	// In units of all galaxies' weight, the sums fit float32 for any exponent.
-	unit := 1 / fainter.All()[0]
-	c := &Condensed{basis, make([]Pyramid, len(lines)), floats.ScaleTo(make([]float64, basis.terms), unit, fainter.All())}
+// Folded is all that the condensed evaluator needs of a line. Its size does not
+// depend on the number of galaxies.
+type Folded struct {
+	Cell healpix.Cell
+	// pyramids has, for each basis, the line's galaxies per steradian and those
+	// that it misses, inside the survey's redshifts.
+	pyramids []Pyramid
+	census   lineCensus
+}
 
-	folders := make([]folder, workers.Count(options.Workers))
-	workers.Each(len(folders), len(lines), func(worker, i int) {
-		if ctx.Err() != nil {
-			return // and the plan below fails
+// A Condenser folds samples that come sorted by pixel, a line at a time.
+type Condenser struct {
+	survey     *catalog.Survey
+	expansions []*expansion
+	lines      []Line // the first is the one being filled
+	emit       func(*Folded) error
+	workers    int
+
+	pixel  int64
+	blocks []block
+	used   int   // blocks, of which the last may still be filling
+	begun  bool  // whether the first of lines has had a block
+	sum    block // of the line whose blocks are being merged
+}
+
+// A block is some samples of a line, and then their sums.
+type block struct {
+	line                   Line
+	first, last            bool
+	z, magnitudes, weights []float64
+	folders                []folder
+	census                 censusSums
+}
+
+// NewCondenser returns a condenser that hands each line to emit, in order. It
+// holds a few blocks for each worker, within a quarter of the budget.
+func NewCondenser(options pipeline.Options, survey *catalog.Survey, bases []Basis, lines []Line, emit func(*Folded) error) *Condenser {
+	c := &Condenser{survey: survey, lines: lines, emit: emit, workers: workers.Count(options.Workers)}
+	blockBytes := int64(24 * blockSamples)
+	for _, basis := range bases {
+		c.expansions = append(c.expansions, basis.expand())
+		most := int64(0)
+		for _, line := range lines {
+			most = max(most, 2*8*line.nodes(survey)*int64(basis.terms))
 		}
-		f, terms := &folders[worker], make([]float64, basis.terms)
-		f.reset(basis.terms, lines[i].Resolution)
+		blockBytes += most
+	}
+	c.blocks = make([]block, max(1, min(int64(8*c.workers), workers.Memory(options.Memory)/4/blockBytes)))
+	return c
+}
+
+// nodes is about how many a pyramid of the line has.
+func (l Line) nodes(survey *catalog.Survey) (total int64) {
+	_, maxZ := survey.Redshifts()
+	for level := kde.Coarsest; level <= l.Resolution.Finest; level++ {
+		total += min(int64(maxZ/kde.Step(level)), int64(l.Resolution.Nodes)) + 6
+	}
+	return total
+}
+
+// Bind reads the columns of a stream of samples, for [pipeline.Consume].
+func (c *Condenser) Bind(b *pipeline.Binder) pipeline.Kernel {
+	pixels, z := pipeline.Read[int64](b, catalog.Pixel, ""), pipeline.Read[float64](b, catalog.Z, "")
+	magnitudes, weights := pipeline.Read[float64](b, catalog.AbsoluteMagnitude, ""), pipeline.Read[float64](b, catalog.SampleWeight, "")
+	return func(batch *pipeline.Batch) error {
+		pixels, z, magnitudes, weights := pixels.Of(batch), z.Of(batch), magnitudes.Of(batch), weights.Of(batch)
+		for from, to := 0, 0; from < len(pixels); from = to {
+			for ; to < len(pixels) && pixels[to] == pixels[from]; to++ {
+				if !(z[to] >= 0 && z[to] <= cosmology.MaxRedshift) {
+					return fmt.Errorf("a sample in pixel %d has redshift %g", pixels[to], z[to])
+				}
+			}
+			if err := c.add(pixels[from], z[from:to], magnitudes[from:to], weights[from:to]); err != nil {
+				return err
+			}
+		}
+		return nil
+	}
+}
+
+func (c *Condenser) add(pixel int64, z, magnitudes, weights []float64) error {
+	if pixel < c.pixel {
+		return errors.New("the samples are not sorted by pixel")
+	}
+	c.pixel = pixel
+	if err := c.endLines(healpix.Cell(pixel - 1)); err != nil || len(c.lines) == 0 || int64(c.lines[0].Cell) != pixel {
+		return err
+	}
+	for len(z) > 0 {
+		b, err := c.filling()
+		if err != nil {
+			return err
+		}
+		n := min(len(z), blockSamples-len(b.z))
+		b.z, b.magnitudes, b.weights = append(b.z, z[:n]...), append(b.magnitudes, magnitudes[:n]...), append(b.weights, weights[:n]...)
+		z, magnitudes, weights = z[n:], magnitudes[n:], weights[n:]
+	}
+	return nil
+}
+
+// filling returns a block of the current line that has room.
+func (c *Condenser) filling() (*block, error) {
+	if c.begun && len(c.blocks[c.used-1].z) < blockSamples {
+		return &c.blocks[c.used-1], nil
+	}
+	if c.used == len(c.blocks) {
+		if err := c.foldBlocks(); err != nil {
+			return nil, err
+		}
+	}
+	b := &c.blocks[c.used]
+	b.line, b.first, b.last = c.lines[0], !c.begun, false
+	b.z, b.magnitudes, b.weights = b.z[:0], b.magnitudes[:0], b.weights[:0]
+	c.used, c.begun = c.used+1, true
+	return b, nil
+}
+
+func (c *Condenser) endLines(through healpix.Cell) error {
+	for len(c.lines) > 0 && c.lines[0].Cell <= through {
+		b, err := c.filling()
+		if err != nil {
+			return err
+		}
+		b.last, c.lines, c.begun = true, c.lines[1:], false
+	}
+	return nil
+}
+
+// Finish emits all lines up to a cell. Later samples must lie beyond it.
+func (c *Condenser) Finish(through healpix.Cell) error {
+	if err := c.endLines(through); err != nil {
+		return err
+	}
+	return c.foldBlocks()
+}
+
+func (c *Condenser) foldBlocks() error {
+	blocks := c.blocks[:c.used]
+	c.used = 0
+	workers.Each(c.workers, len(blocks), func(_, i int) { c.fold(&blocks[i]) })
+	for i := range blocks {
+		b := &blocks[i]
+		if b.first {
+			c.sum.folders, b.folders, c.sum.census = b.folders, c.sum.folders, b.census
+		} else {
+			c.sum.census.merge(&b.census)
+			for k := range b.folders {
+				c.sum.folders[k].merge(&b.folders[k])
+			}
+		}
+		if !b.last {
+			continue
+		}
+		folded := &Folded{Cell: b.line.Cell, census: c.sum.census.rounded()}
+		for k := range c.sum.folders {
+			folded.pyramids = append(folded.pyramids, c.sum.folders[k].pyramid())
+		}
+		if err := c.emit(folded); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (c *Condenser) fold(b *block) {
+	b.census.count(c.survey.Band().Schechter, b.z, b.magnitudes, b.weights)
+	if b.folders == nil {
+		b.folders = make([]folder, len(c.expansions))
+	}
+	for k, e := range c.expansions {
+		f := &b.folders[k]
+		f.reset(e.terms, b.line.Resolution)
+		f.addSamples(e, 1/b.line.Cell.Area(), b.z, b.magnitudes, b.weights)
+		if !b.first {
+			continue
+		}
+		terms := make([]float64, e.terms)
 		f.bands(func(band Interval) {
-			Incomplete(survey, lines[i].Threshold, band, func(z, volume, limit float64) {
+			Incomplete(c.survey, b.line.Threshold, band, func(z, volume, limit float64) {
 				clear(terms)
-				fainter.AddTo(terms, unit*volume, limit)
+				e.fainter.AddTo(terms, e.unit*volume, limit)
 				f.add(z, terms)
 			})
 		})
-		f.addTo(&c.Lines[i])
-	})
-
-	f, terms := &folders[0], make([]float64, basis.terms)
-	var perSteradian float64
-	err := byLine(ctx, options, "Condense", samples, lines, lineVisitor{
-		start: func(i int) {
-			f.reset(basis.terms, lines[i].Resolution)
-			perSteradian = unit / lines[i].Cell.Area()
-		},
-		sample: func(z, magnitude, weight float64) {
-			basis.evaluate(terms, weight*perSteradian, magnitude)
-			f.add(z, terms)
-		},
-		end: func(i int) { f.addTo(&c.Lines[i]) },
-	})
-	return c, err
-}
-
-// Coefficients turn the terms of a pyramid into the prior, for an exponent in the basis's window.
-func (c *Condensed) Coefficients(epsilon float64) []float64 {
-	coefficients := c.Basis.coefficients(epsilon)
-	floats.Scale(1/floats.Dot(coefficients, c.all), coefficients)
-	return coefficients
-}
-
-// Beyond folds the prior outside the survey's redshifts, where it is the volume
-// for every pixel and host model. It has one term, and serves all the lines.
-func Beyond(survey *catalog.Survey, lines []Line) *Pyramid {
-	resolution := kde.Resolution{Nodes: 256, Finest: kde.Coarsest}
-	for _, line := range lines {
-		resolution = resolution.Union(line.Resolution)
 	}
-	var f folder
-	f.reset(1, resolution)
-	minZ, maxZ := survey.Redshifts()
-	add := func(z, weight float64) { f.add(z, []float64{weight * survey.Cosmology().Volume(z)}) }
-	f.bands(func(band Interval) {
-		band.Within(0, minZ).Nodes(add)
-		band.Within(maxZ, cosmology.MaxRedshift).Nodes(add)
-	})
-	p := &Pyramid{}
-	f.addTo(p)
-	return p
 }
 
-// lineVisitor hears the samples of each line that has any, between a start and an end.
-type lineVisitor struct {
-	start, end func(line int)
-	sample     func(z, magnitude, weight float64)
-}
-
-func byLine(ctx context.Context, options pipeline.Options, name string, samples pipeline.Source, lines []Line, v lineVisitor) error {
-	index := make(map[int64]int, len(lines))
-	for i, line := range lines {
-		index[int64(line.Cell)] = i
-	}
-	var pixel int64
-	line, wanted := 0, false
-	sink := pipeline.Consume(name, func(b *pipeline.Binder) pipeline.Kernel {
-		pixels, z := pipeline.Read[int64](b, catalog.Pixel, ""), pipeline.Read[float64](b, catalog.Z, "")
-		magnitude, weight := pipeline.Read[float64](b, catalog.AbsoluteMagnitude, ""), pipeline.Read[float64](b, catalog.SampleWeight, "")
-		return func(batch *pipeline.Batch) error {
-			z, magnitude, weight := z.Of(batch), magnitude.Of(batch), weight.Of(batch)
-			for row, next := range pixels.Of(batch) {
-				if next < pixel {
-					return errors.New("the samples are not sorted by pixel")
-				}
-				if next != pixel {
-					if wanted {
-						v.end(line)
-					}
-					pixel = next
-					if line, wanted = index[pixel]; wanted {
-						v.start(line)
-					}
-				}
-				if !(z[row] >= 0 && z[row] <= cosmology.MaxRedshift) {
-					return fmt.Errorf("a sample in pixel %d has redshift %g", pixel, z[row])
-				}
-				if wanted {
-					v.sample(z[row], magnitude[row], weight[row])
-				}
-			}
-			return nil
-		}
-	})
-	if _, err := pipeline.Run(ctx, options, samples, sink); err != nil {
+// Condense folds all lines in one pass over samples that are sorted by pixel.
+func Condense(ctx context.Context, options pipeline.Options, samples pipeline.Source, survey *catalog.Survey, bases []Basis, lines []Line, emit func(*Folded) error) error {
+	c := NewCondenser(options, survey, bases, lines, emit)
+	options.Memory = workers.Share(options.Memory, 4)
+	if _, err := pipeline.Run(ctx, options, samples, pipeline.Consume("Condense", c.Bind)); err != nil {
 		return err
 	}
-	if wanted {
-		v.end(line)
-	}
-	return nil
+	return c.Finish(math.MaxInt64)
 }

@@ -1,0 +1,243 @@
+package prior
+
+import (
+	"cmp"
+	"context"
+	"maps"
+	"os"
+	"slices"
+	"strconv"
+
+	"github.com/sirenflow/sirenflow/astro/healpix"
+	"github.com/sirenflow/sirenflow/catalog"
+	"github.com/sirenflow/sirenflow/formats/parquet"
+	"github.com/sirenflow/sirenflow/formats/table"
+	"github.com/sirenflow/sirenflow/inference/internal/sightline"
+	"github.com/sirenflow/sirenflow/internal/parquetfile"
+	"github.com/sirenflow/sirenflow/internal/paths"
+	"github.com/sirenflow/sirenflow/internal/stretch"
+	"github.com/sirenflow/sirenflow/internal/workers"
+	"github.com/sirenflow/sirenflow/operators"
+	"github.com/sirenflow/sirenflow/pipeline"
+)
+
+// A part is whole pixels, with about this many samples before the cuts. Row
+// groups end where parts do, so parts depend on the galaxies alone.
+var partSamples int64 = 1 << 24
+
+// pixelCost is the work of condensing an empty pixel, in samples.
+const pixelCost = 1 << 14
+
+var samplesLayout = parquetfile.Layout{SortedBy: catalog.Pixel, Columns: []parquetfile.Column{
+	{Name: catalog.Pixel, Type: parquetfile.Int64},
+	{Name: catalog.Z, Type: parquetfile.Float64},
+	{Name: catalog.AbsoluteMagnitude, Type: parquetfile.Float64},
+	{Name: catalog.SampleWeight, Type: parquetfile.Float64},
+}}
+
+// writing is the files that a construction adds its parts to.
+type writing struct {
+	*construction
+	files     map[string]*parquetfile.Writer
+	condenser *sightline.Condenser // nil if no event has a footprint
+}
+
+func (c *construction) writesSamples() bool { return c.manifest.KeepsSamples && !c.state.FromSamples }
+
+// write samples and condenses the parts that are left, and finishes the files.
+func (c *construction) write(ctx context.Context) error {
+	w := &writing{construction: c, files: map[string]*parquetfile.Writer{}}
+	defer func() {
+		for _, file := range w.files {
+			file.Close()
+		}
+	}()
+	if err := w.open(); err != nil {
+		return err
+	}
+	if err := w.addParts(ctx); err != nil {
+		return err
+	}
+	return w.finish(ctx)
+}
+
+func (w *writing) open() error {
+	layouts, m := map[string]parquetfile.Layout{}, &w.manifest
+	if w.writesSamples() {
+		layouts[samplesFile] = samplesLayout
+	}
+	if m.Condensed != nil {
+		layouts[nodesFile], layouts[censusFile] = sightline.Layouts(m.bases())
+	}
+	var written int64
+	for _, name := range slices.Sorted(maps.Keys(layouts)) {
+		file, err := parquetfile.Resume(w.work.Path(name), layouts[name], w.state.Marks[name], workers.Count(w.options.Workers))
+		if err != nil {
+			return err
+		}
+		w.files[name] = file
+		if info, err := os.Stat(w.work.Path(name)); err == nil {
+			written += info.Size()
+		}
+	}
+	if left := w.tally.byUniq[w.state.PixelsDone:]; m.Condensed != nil && len(left) > 0 {
+		first, _ := sightline.IndexOf(m.Condensed.Lines, w.tally.pixels[left[0]].Cell)
+		tables := &sightline.Writer{Nodes: w.files[nodesFile], Census: w.files[censusFile]}
+		w.condenser = sightline.NewCondenser(w.options, w.Survey, m.bases(), m.Condensed.Lines[first:], tables.Add)
+	}
+	return w.checkRoomToWrite(written)
+}
+
+// rowsOf counts what the source holds for some pixels: galaxies, or their stored samples.
+func (w *writing) rowsOf(pixels []int) (rows int64) {
+	for _, i := range pixels {
+		if w.state.FromSamples {
+			rows += w.tally.pixels[i].Samples
+		} else {
+			rows += w.tally.pixels[i].Galaxies
+		}
+	}
+	return rows
+}
+
+func (w *writing) cost(pixel int) int64 {
+	return pixelCost + w.tally.pixels[pixel].Galaxies*int64(cmp.Or(w.Sampling.PerGalaxy, 100))
+}
+
+func (w *writing) addParts(ctx context.Context) error {
+	pixels := w.tally.byUniq
+	if w.state.PixelsDone == len(pixels) {
+		return nil
+	}
+	done, total := w.rowsOf(pixels[:w.state.PixelsDone]), w.rowsOf(pixels)
+	var source pipeline.Source
+	step := "sampling redshifts"
+	if w.state.FromSamples {
+		source, step = selectSamples(w.earlier.samples.(table.Seekable).Within(table.After(done))), "condensing"
+	} else {
+		source = w.sorter.Sorted(done)
+	}
+	// Half the budget is for the sort, a quarter for the condenser, and the rest for each part.
+	outer := w.options
+	outer.Memory, outer.Progress, outer.TempDir = workers.Share(w.options.Memory, 2), nil, w.path
+	inner := outer
+	inner.Memory = min(workers.Share(w.options.Memory, 4), 128<<20)
+	return stretch.Over(ctx, outer, source, func(cursor *stretch.Cursor) error {
+		for w.state.PixelsDone < len(pixels) {
+			left, count := pixels[w.state.PixelsDone:], 0
+			for cost := int64(0); count < len(left) && cost < partSamples; count++ {
+				cost += w.cost(left[count])
+			}
+			rows := w.rowsOf(left[:count])
+			if err := w.addPart(ctx, inner, cursor.Take(rows), left[:count]); err != nil {
+				return err
+			}
+			if done += rows; w.sorter != nil {
+				if err := w.sorter.Release(done); err != nil {
+					return err
+				}
+			}
+			if w.options.Progress != nil {
+				w.options.Progress(step, done, total)
+			}
+		}
+		return nil
+	})
+}
+
+func (w *writing) addPart(ctx context.Context, options pipeline.Options, source pipeline.Source, pixels []int) error {
+	if !w.state.FromSamples {
+		source = pipeline.Through(source, operators.SampleRedshifts(w.Survey, w.Sampling),
+			pipeline.Select(catalog.Pixel, catalog.Z, catalog.AbsoluteMagnitude, catalog.SampleWeight))
+	}
+	report, err := pipeline.Run(ctx, options, source, pipeline.Consume("prior", w.bind))
+	if err != nil {
+		return err
+	}
+	for reason, samples := range report.Dropped() {
+		w.tally.counts.Dropped[reason] += samples
+	}
+	if w.condenser != nil {
+		if err := w.condenser.Finish(w.tally.pixels[pixels[len(pixels)-1]].Cell); err != nil {
+			return err
+		}
+	}
+	w.state.PixelsDone, w.state.Marks = w.state.PixelsDone+len(pixels), map[string]parquetfile.Mark{}
+	for _, name := range slices.Sorted(maps.Keys(w.files)) {
+		if err := w.files[name].EndGroup(); err != nil {
+			return err
+		}
+		if w.state.Marks[name], err = w.files[name].Mark(); err != nil {
+			return err
+		}
+	}
+	return w.save()
+}
+
+func (w *writing) bind(b *pipeline.Binder) pipeline.Kernel {
+	pixels, z := pipeline.Read[int64](b, catalog.Pixel, ""), pipeline.Read[float64](b, catalog.Z, "")
+	magnitudes, weights := pipeline.Read[float64](b, catalog.AbsoluteMagnitude, ""), pipeline.Read[float64](b, catalog.SampleWeight, "")
+	condense := func(*pipeline.Batch) error { return nil }
+	if w.condenser != nil {
+		condense = w.condenser.Bind(b)
+	}
+	return func(batch *pipeline.Batch) error {
+		if !w.state.FromSamples {
+			w.countSamples(pixels.Of(batch))
+		}
+		if file := w.files[samplesFile]; file != nil {
+			if err := file.Add(pixels.Of(batch), z.Of(batch), magnitudes.Of(batch), weights.Of(batch)); err != nil {
+				return err
+			}
+		}
+		return condense(batch)
+	}
+}
+
+func (w *writing) countSamples(sorted []int64) {
+	w.tally.counts.Samples += int64(len(sorted))
+	for len(sorted) > 0 {
+		count, _ := slices.BinarySearch(sorted, sorted[0]+1)
+		w.tally.pixels[w.tally.good.Find(healpix.Cell(sorted[0]))].Samples += int64(count)
+		sorted = sorted[count:]
+	}
+}
+
+func (w *writing) finish(ctx context.Context) error {
+	metadata := map[string]string{formatKey: formatName, "sirenflow.version": strconv.Itoa(formatVersion)}
+	options := w.options
+	options.Progress = nil
+	if _, err := pipeline.Run(ctx, options, missingPool(w.Survey), parquet.Write(w.work.Path(missingFile), metadata)); err != nil {
+		return err
+	}
+	m := w.manifest
+	m.Pixels, m.Counts = w.tally.pixels, w.tally.counts
+	for i, name := range m.fileNames() {
+		var sum paths.Checksum
+		var err error
+		switch file := w.files[name]; {
+		case file != nil:
+			sum, err = file.Finish(metadata)
+		case name == samplesFile:
+			sum = w.earlier.manifest.Files[i]
+		default:
+			sum, err = paths.Sum(ctx, w.work.Path(name))
+		}
+		if err != nil {
+			return err
+		}
+		m.Files = append(m.Files, sum)
+	}
+	if m.KeepsSamples {
+		samples, err := parquet.Open(w.work.Path(samplesFile))
+		if err != nil {
+			return err
+		}
+		m.SamplesFooter, _ = parquet.Digest(samples)
+	}
+	if err := m.write(w.work.Path(manifestFile)); err != nil {
+		return err
+	}
+	w.state.Written = true
+	return w.save()
+}

@@ -1,0 +1,152 @@
+package prior
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"math"
+	"slices"
+	"sync/atomic"
+
+	"github.com/sirenflow/sirenflow/astro/healpix"
+	"github.com/sirenflow/sirenflow/catalog"
+	"github.com/sirenflow/sirenflow/operators"
+	"github.com/sirenflow/sirenflow/pipeline"
+)
+
+// placeColumn orders galaxies by their pixel's UNIQ number and then within the
+// pixel, so that a prior does not depend on the order of its catalogue.
+const placeColumn = "place"
+
+// Count returns the GOOD pixels with their numbers of galaxies, without building the prior.
+func (r Recipe) Count(ctx context.Context, options pipeline.Options) ([]Pixel, Counts, error) {
+	t, err := newTally(r, goodPixels(r.Map))
+	if err != nil {
+		return nil, Counts{}, err
+	}
+	report, err := pipeline.Run(ctx, options, t.catalog.Galaxies(), pipeline.Discard(), t.operators()...)
+	if err != nil {
+		return nil, Counts{}, err
+	}
+	t.record(report)
+	return t.pixels, t.counts, nil
+}
+
+// tally masks a catalogue, and counts what becomes of it.
+type tally struct {
+	recipe  Recipe
+	catalog *catalog.Catalog // the part that touches a GOOD pixel
+	rows    int64            // about how many that has
+	good    *healpix.Map
+	byUniq  []int   // indices of the pixels, in the order that they are stored
+	offsets []int64 // of each pixel, from its NESTED indices at the finest order to its places
+	places  int64
+
+	pixels []Pixel
+	counts Counts
+	// Since the last record: the galaxies of each pixel, and about how many samples they will have.
+	galaxies []atomic.Int64
+	samples  atomic.Int64
+}
+
+func newTally(r Recipe, pixels []Pixel) (t *tally, err error) {
+	t = &tally{
+		recipe: r, pixels: slices.Clone(pixels), galaxies: make([]atomic.Int64, len(pixels)), offsets: make([]int64, len(pixels)),
+		counts: Counts{Dropped: map[string]int64{}, FirstInvalid: map[string]string{}},
+	}
+	cells := make([]healpix.Cell, len(pixels))
+	for i, pixel := range pixels {
+		cells[i], t.byUniq = pixel.Cell, append(t.byUniq, i)
+	}
+	slices.SortFunc(t.byUniq, func(a, b int) int { return cmp.Compare(cells[a], cells[b]) })
+	for _, i := range t.byUniq {
+		first, end := cells[i].Range()
+		t.offsets[i], t.places = t.places-first, t.places+end-first
+	}
+	if t.good, err = thresholdsOf(pixels); err != nil {
+		return nil, err
+	}
+	t.catalog = r.Catalog.Within(cells)
+	t.rows, t.counts.Unread, err = t.catalog.Rows()
+	return t, err
+}
+
+func (t *tally) operators() []pipeline.Operator {
+	return []pipeline.Operator{operators.Pixelize(healpix.MaxOrder), operators.ThresholdMask(t.good), pipeline.Map("CountByPixel", t.bind)}
+}
+
+func (t *tally) bind(b *pipeline.Binder) pipeline.Kernel {
+	read := func(name string) pipeline.Input[float64] { return pipeline.Read[float64](b, name, "") }
+	ra, dec, z, sigma, magnitude := read(catalog.RA), read(catalog.Dec), read(catalog.Z), read(catalog.SigmaZ), read(catalog.Magnitude)
+	pixels, places := pipeline.Read[int64](b, catalog.Pixel, ""), pipeline.Write[int64](b, placeColumn, "")
+	return func(batch *pipeline.Batch) error {
+		ra, dec, z, sigma, magnitude, places := ra.Of(batch), dec.Of(batch), z.Of(batch), sigma.Of(batch), magnitude.Of(batch), places.Of(batch)
+		var samples int64
+		for row, pixel := range pixels.Of(batch) {
+			i := t.good.Find(healpix.Cell(pixel))
+			t.galaxies[i].Add(1)
+			first, end := healpix.Cell(pixel).Range()
+			nested := healpix.CellAt(healpix.MaxOrder, ra[row]*(math.Pi/180), dec[row]*(math.Pi/180)).Nested()
+			places[row] = t.offsets[i] + min(max(nested, first), end-1)
+			samples += t.recipe.expectedSamples(z[row], sigma[row], magnitude[row])
+		}
+		t.samples.Add(samples)
+		return nil
+	}
+}
+
+// expectedSamples is about how many of a galaxy's samples pass the cuts.
+func (r Recipe) expectedSamples(z, sigma, magnitude float64) int64 {
+	schechter := r.Survey.Band().Schechter
+	low, high := r.Survey.RedshiftAt(magnitude-schechter.MFaint), r.Survey.RedshiftAt(magnitude-schechter.MBright)
+	from, to := max(0, z-5*sigma), z+5*sigma
+	var share float64
+	switch {
+	case to < low || from > high:
+		return 0
+	case to <= from:
+		return 1
+	case r.Sampling.Draws == operators.Random:
+		below := func(x float64) float64 { return math.Erfc((z - x) / sigma / math.Sqrt2) }
+		share = (below(high) - below(low)) / (2 - below(0))
+	default:
+		share = (min(to, high) - max(from, low)) / (to - from)
+	}
+	return int64(math.Ceil(share * float64(cmp.Or(r.Sampling.PerGalaxy, 100))))
+}
+
+// record adds the figures of a plan that ran the operators.
+func (t *tally) record(report pipeline.Report) {
+	dropped := report.Dropped()
+	for i := range t.pixels {
+		galaxies := t.galaxies[i].Swap(0)
+		t.pixels[i].Galaxies += galaxies
+		t.counts.Galaxies += galaxies
+		t.counts.Rows += galaxies
+	}
+	for reason, rows := range dropped {
+		t.counts.Dropped[reason] += rows
+		t.counts.Rows += rows
+		if place := t.catalog.FirstDropped(reason); place != "" && t.counts.FirstInvalid[reason] == "" {
+			t.counts.FirstInvalid[reason] = place
+		}
+	}
+}
+
+// checkUsable refuses a catalogue with no valid row, which would pass for an empty sky.
+func (t *tally) checkUsable() error {
+	counts, worst := t.counts, ""
+	valid := counts.Rows
+	for reason := range counts.FirstInvalid {
+		if valid -= counts.Dropped[reason]; worst == "" || counts.Dropped[reason] > counts.Dropped[worst] {
+			worst = reason
+		}
+	}
+	switch {
+	case counts.Rows == 0 && counts.Unread == 0 && len(t.pixels) > 0:
+		return fmt.Errorf("%s: has a header but no rows; check that the file is whole", t.recipe.Catalog.Files()[0])
+	case valid == 0 && counts.Rows > 0:
+		return fmt.Errorf("%s: no row is valid, %d of them %s; check the columns and their units", counts.FirstInvalid[worst], counts.Dropped[worst], worst)
+	}
+	return nil
+}
