@@ -85,7 +85,8 @@ func (s *scheme) dropApplied(applied Layout) error {
 	}
 	done := func(condition string) bool {
 		f, err := parseFilter(condition)
-		return err == nil && slices.ContainsFunc(applied.Where, func(other string) bool {
+		// The magnitude may now be that of another band.
+		return err == nil && f.column != Magnitude && slices.ContainsFunc(applied.Where, func(other string) bool {
 			earlier, _ := parseFilter(other)
 			return earlier.text == f.text
 		})

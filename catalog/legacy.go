@@ -61,7 +61,7 @@ func fillLegacy(s *scheme) error {
 	for _, name := range legacyBands {
 		s.offer(legacyBand(name))
 	}
-	s.warnOfNoCuts("TYPE or MASKBITS", `TYPE != "PSF" and MASKBITS == 0`)
+	s.warnOfNoCuts("TYPE or MASKBITS", `TYPE != "PSF"`)
 	return nil
 }
 

@@ -76,7 +76,7 @@ func (s *scheme) offer(band bandColumn) {
 func (s *scheme) warnOfNoCuts(columns, example string) {
 	s.notes = append(s.notes, "the preset makes no cut on "+columns)
 	if len(s.Where) == 0 {
-		s.cautions = append(s.cautions, s.title+" also lists stars and artefacts, and no cut removes them; set where, as in "+example)
+		s.cautions = append(s.cautions, s.title+" also lists stars and artefacts, and no cut removes them; set where to conditions such as "+example)
 	}
 }
 
@@ -123,6 +123,6 @@ func fillDES(s *scheme) error {
 	for _, name := range desBands {
 		s.offer(bandColumn{name: name, column: desColumn(name)})
 	}
-	s.warnOfNoCuts("EXT_MASH, EXT_XGB or the flags", "EXT_MASH >= 3 and FLAGS_GOLD == 0")
+	s.warnOfNoCuts("EXT_MASH, EXT_XGB or the flags", "EXT_MASH >= 3")
 	return nil
 }

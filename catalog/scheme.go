@@ -89,6 +89,10 @@ func (s *scheme) chooseBands(all bool) error {
 	if s.Columns.Magnitude != "" {
 		offered = nil
 	}
+	if len(offered) == 0 && s.title == "" && s.Columns.Magnitude == "" && s.has(Magnitude) &&
+		!slices.ContainsFunc(slices.Collect(maps.Values(s.Magnitudes)), func(column string) bool { return strings.EqualFold(column, Magnitude) }) {
+		offered = []bandColumn{{column: Magnitude}}
+	}
 	for _, name := range slices.Sorted(maps.Keys(s.Magnitudes)) {
 		band := bandColumn{name: name, column: s.Magnitudes[name]}
 		if i := slices.IndexFunc(offered, func(b bandColumn) bool { return b.name == name }); i >= 0 {
@@ -194,20 +198,17 @@ func (s *scheme) remedyFor(absent []role) string {
 	}
 	for _, name := range []string{RA, Dec, Z, Magnitude} {
 		if lacks(name) {
-			names = append(names, name)
+			names = append(names, name+"=NAME")
 		}
 	}
 	if len(names) > 0 {
-		remedies = append(remedies, "set columns to those that hold "+strings.Join(names, ", "))
+		remedies = append(remedies, "set columns to "+strings.Join(names, ","))
 	}
 	if lacks(SigmaZ) {
-		remedies = append(remedies, `set columns for sigma_z, or else redshift_error, such as "200 km/s" or "0.03 (1+z)"`)
+		remedies = append(remedies, `name a column for sigma_z, or set redshift_error to a size such as "200 km/s" or "0.03 (1+z)"`)
 	}
-	if lacks(RA) && s.Coordinates == "" && s.title == "" {
-		remedies = append(remedies, `set coordinates to "galactic" or angles to "rad" if they are`)
-	}
-	if lacks(Z) && s.Frame == "" && s.title == "" {
-		remedies = append(remedies, `set redshift_unit to "km/s" or frame to "heliocentric" if they are`)
+	if (lacks(RA) || lacks(Z)) && s.title == "" {
+		remedies = append(remedies, `where they apply, set coordinates to "galactic", angles to "rad", redshift_unit to "km/s" and frame to "heliocentric"`)
 	}
 	if len(remedies) == 0 {
 		remedies = append(remedies, "check the setting magnitudes")
