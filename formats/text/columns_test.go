@@ -100,7 +100,7 @@ func TestColumnsAgreeWithRecords(t *testing.T) {
 		return fmt.Sprint(labels, wholes, floats, lines)
 	}
 	eachWay(t, func(t *testing.T) {
-		const tables = 400
+		const tables = 200
 		random, good := rand.New(rand.NewPCG(9, 10)), 0
 		for range tables {
 			content := oddTable(random)

@@ -55,6 +55,10 @@ func OpenHeaderless(path string, names []string) (table.Table, error) {
 		if i := slices.IndexFunc(h.delimiters, func(d delimiter) bool { return len(read(h.lines[0], d).fields) == len(names) }); i >= 0 {
 			d = h.delimiters[i]
 		}
+		// A spreadsheet pads a title to the width of the rows, where it would pass for one of missing values.
+		if first := read(h.lines[0], d); len(first.fields) > 2 && first.width() == 1 && first.words == 1 {
+			return nil, fmt.Errorf("%s: line %d: a title, where the first row should be; remove it, or start it with #", path, first.line)
+		}
 		l, err := namedLayout(path, d, names)
 		if err != nil {
 			return nil, err

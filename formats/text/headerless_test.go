@@ -78,6 +78,8 @@ func TestHeaderlessRowsOfAnotherWidth(t *testing.T) {
 func TestWithoutRowsOrNames(t *testing.T) {
 	_, err := text.OpenHeaderless(save(t, "# nothing\n\n"), numbered(2))
 	wantError(t, err, "in.csv: is empty")
+	_, err = text.OpenHeaderless(save(t, "My galaxies,,\n1,2,3\n"), numbered(3))
+	wantError(t, err, "line 1: a title")
 	_, err = text.OpenHeaderless(save(t, "1 2\n"), []string{"a", ""})
 	wantError(t, err, "a name for each column")
 	_, err = text.OpenFixed(save(t, "1 2\n"), []text.Field{{Name: "a", First: 0, Last: 1}})
