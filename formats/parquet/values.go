@@ -36,10 +36,13 @@ type valueDecoder struct {
 	previous         []byte
 }
 
+// oldDictionary is what many writers still call the encoding of a dictionary and of its indices.
+const oldDictionary format.Encoding = 2
+
 var falseAndTrue = []int64{0, 1}
 
 func (d *valueDecoder) readDictionary(h pageHeader, from *cursor) {
-	require(!d.hasDictionary && (h.encoding == format.Plain || h.encoding == format.PlainDictionary), "a dictionary is out of place")
+	require(!d.hasDictionary && (h.encoding == format.Plain || h.encoding == oldDictionary), "a dictionary is out of place")
 	d.start(format.Plain, from)
 	// It grows with the values that really come, beyond the room that the stored bytes justify.
 	entries := resize(&d.dictionary, int(min(h.values, max(stepValues, h.storedBytes))))[:0]
@@ -53,7 +56,7 @@ func (d *valueDecoder) readDictionary(h pageHeader, from *cursor) {
 
 // start begins a page.
 func (d *valueDecoder) start(encoding format.Encoding, from *cursor) {
-	if encoding == format.PlainDictionary {
+	if encoding == oldDictionary {
 		encoding = format.RLEDictionary
 	}
 	d.encoding, d.from = encoding, from
