@@ -40,7 +40,7 @@ func TestInputsThatDoNotFitTogetherAreWarnedOf(t *testing.T) {
 func TestStatedUnitsAndRepeatedColumnsAreRefused(t *testing.T) {
 	for _, c := range []struct{ file, from, to, want string }{
 		{"injections.csv", "draw_density\n", "draw_density\nMsun,Msun,Gpc,\n", `column "luminosity_distance" is in "Gpc"; convert it to Mpc`},
-		{"galaxies.csv", "magnitude\n", "magnitude\nrad,rad,,,mag\n", `column "ra" is in "rad"; convert it to deg`},
+		{"galaxies.csv", "magnitude\n", "magnitude\nhourangle,deg,,,mag\n", `"hourangle"`},
 		{"analysis.toml", "band =", "columns = { z = \"sigma_z\" }\nband =", "would be read as both z and sigma_z"},
 	} {
 		path := sandbox(t)

@@ -43,10 +43,10 @@ func (f *commonFlags) check() error {
 }
 
 // limitHeap has the collector keep the process near the budget. Beyond the
-// budget go the events, the condensed prior and the readers' buffers.
+// budget go the events and the readers' buffers.
 func (f *commonFlags) limitHeap() {
 	if os.Getenv("GOMEMLIMIT") == "" {
-		debug.SetMemoryLimit(f.memory.bytes + 256<<20)
+		debug.SetMemoryLimit(f.memory.bytes + 192<<20)
 	}
 }
 

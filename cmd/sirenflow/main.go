@@ -54,7 +54,7 @@ func execute(ctx context.Context, args []string, stdin io.Reader, stdout, stderr
 		fmt.Fprintf(stderr, "sirenflow: %s; see '%s --help'\n", strings.Join(strings.Fields(err.Error()), " "), command.CommandPath())
 		return exitUsage
 	case ctx.Err() != nil:
-		err = errors.New("interrupted; run the same command to go on from the last finished step")
+		err = errors.New("interrupted; run the same command to go on from the last finished part")
 	}
 	fmt.Fprintln(stderr, "sirenflow:", oneLine(err.Error()))
 	return exitFailure
