@@ -72,7 +72,9 @@ func (c *Catalog) Import(ctx context.Context, path string, options ImportOptions
 	if err != nil {
 		return ImportReport{}, err
 	}
-	return m.report, nil
+	report := m.state.Counts
+	report.FirstDropped, report.Bytes = m.state.FirstDropped, m.state.Bytes
+	return report, nil
 }
 
 // missingFolders lists dir and its parents, as far as they do not exist.
@@ -102,7 +104,6 @@ type importer struct {
 	work     *workdir.Dir
 	state    importState
 	saved    bool // the journal holds finished work
-	report   ImportReport
 }
 
 func (m *importer) info(format string, args ...any) {

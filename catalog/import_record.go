@@ -78,21 +78,21 @@ func (m *importer) checkTarget() error {
 			return fmt.Errorf("%s: is one of the inputs; choose another output with --out", m.path)
 		}
 	}
-	if !m.Force && info.Size() > 0 && earlierImport(m.path) == nil {
+	if !m.Force && info.Size() > 0 && importDigest(m.path) == "" {
 		return fmt.Errorf("%s: exists, and is not an imported catalogue; choose another output with --out, or replace it with --force", m.path)
 	}
 	return nil
 }
 
-// earlierImport returns the metadata of a file that Import wrote, and nil for
-// any other, even one that has copied it.
-func earlierImport(path string) map[string]string {
+// importDigest identifies a file that Import wrote. It is "" for any other,
+// even one that has copied the metadata.
+func importDigest(path string) string {
 	t, err := parquet.Open(path)
 	if err != nil {
-		return nil
+		return ""
 	}
-	if _, ours := parquet.Digest(t); !ours || metadataOf(t)["sirenflow.format"] != importedFormat {
-		return nil
+	if digest, ours := parquet.Digest(t); ours && metadataOf(t)["sirenflow.format"] == importedFormat {
+		return digest
 	}
-	return metadataOf(t)
+	return ""
 }

@@ -125,6 +125,22 @@ func TestImportStartsAgainIfItsWorkIsDamaged(t *testing.T) {
 	}
 }
 
+func TestImportIsDoneOnceItsFileHasMoved(t *testing.T) {
+	r, wantReport, want := checkpointed(t)
+	restore := disk.Inject(func(op, path string) error {
+		if op == "rename" && path == r.output {
+			return errors.Join(os.Rename(filepath.Join(filepath.Dir(path), ".out.parquet.import", "output"), path), io.ErrClosedPipe)
+		}
+		return nil
+	})
+	_, err := r.try(t)
+	restore()
+	steps := r.watch()
+	if report, got := r.finish(t); err == nil || len(steps) > 0 || !bytes.Equal(got, want) || !reflect.DeepEqual(report, wantReport) {
+		t.Errorf("after %v, did %v again and reported %+v", err, steps, report)
+	}
+}
+
 func TestImportResumesOnlyTheSameWork(t *testing.T) {
 	r, want, _ := checkpointed(t)
 	r.interrupt(t, "writing")

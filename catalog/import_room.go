@@ -21,7 +21,8 @@ func (m *importer) checkRoom(ctx context.Context, rows int64, columns int) error
 	}
 	// The buckets are no larger than the output, and shrink as it grows, a checkpoint behind.
 	sizes := func(share float64) (output, peak int64) {
-		output = (counts.Kept + int64(share*float64(unread))) * 8 * int64(columns)
+		const footer = 4 << 10
+		output = footer + (counts.Kept+int64(share*float64(unread)))*8*int64(columns)
 		return output, output + min(output, m.checkpointRows*8*int64(columns)+output/32)
 	}
 	have := m.work.Bytes()

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"maps"
 	"math"
+	"os"
 	"slices"
 	"strings"
 	"sync/atomic"
@@ -29,6 +30,9 @@ type importState struct {
 	InDegrees bool
 	Buckets   buckets.State
 	Written   parquetfile.Mark
+	// Digest and Bytes are those of the finished file.
+	Digest string
+	Bytes  int64
 }
 
 func (m *importer) checkpoint() error {
@@ -42,6 +46,10 @@ func (m *importer) checkpoint() error {
 // convert does whatever the state has not: it scatters the rows into buckets,
 // writes them out in order, and moves the file into place.
 func (m *importer) convert(ctx context.Context) error {
+	partial := m.work.Path("output")
+	if _, err := os.Stat(partial); err != nil && m.state.Digest != "" && importDigest(m.path) == m.state.Digest {
+		return nil // the last run was killed as it moved the file
+	}
 	shape, err := pipeline.Through(m.catalog.Galaxies(), locate(new(atomic.Bool))).Shape(ctx)
 	if err != nil {
 		return err
@@ -67,10 +75,11 @@ func (m *importer) convert(ctx context.Context) error {
 	if !m.state.InDegrees && m.catalog.Layout().Angles == "" {
 		m.warn(`every position is within 2π in ra and π/2 in dec, which looks like radians; if so, import again with angles set to "rad"`)
 	}
-	partial := m.work.Path("output")
-	m.report = m.state.Counts
-	m.report.FirstDropped = m.state.FirstDropped
-	if m.report.Bytes, err = m.write(ctx, sorter, shape.Schema, partial); err != nil {
+	if m.state.Bytes, err = m.write(ctx, sorter, shape.Schema, partial); err != nil {
+		return err
+	}
+	m.state.Digest = importDigest(partial)
+	if err := m.checkpoint(); err != nil {
 		return err
 	}
 	// Another program may have taken the name since.

@@ -268,8 +268,11 @@ func TestImportedVersion1StillOpens(t *testing.T) {
 			t.Errorf("%s: %+v, want %+v, by the recipe %q", band, got, want, c.Recipe())
 		}
 	}
+	if importDigest(path) == "" {
+		t.Error("it is not known for an import")
+	}
 	var counts ImportReport
-	if err := json.Unmarshal([]byte(earlierImport(path)[countsKey]), &counts); err != nil || counts.Read != 20 || counts.Kept != 17 || len(counts.Dropped) != 3 {
+	if err := json.Unmarshal([]byte(testenv.Must(parquet.Metadata(path))(t)[countsKey]), &counts); err != nil || counts.Read != 20 || counts.Kept != 17 || len(counts.Dropped) != 3 {
 		t.Errorf("counts %+v: %v", counts, err)
 	}
 }

@@ -71,7 +71,7 @@ func TestImportPath(t *testing.T) {
 	}
 }
 
-func TestImportOfRealCatalogues(t *testing.T) {
+func TestImportOfGLADEPlus(t *testing.T) {
 	glade := testenv.Reference(t, "data", "galaxies", "GLADEplus_head.txt")
 	t.Chdir(t.TempDir())
 	sirenflow(t, 0, "catalog import "+glade)
@@ -89,4 +89,25 @@ rows = pq.read_table("GLADEplus_head.parquet").to_pylist()
 got = [(r["ra"], r["dec"], r["z"], round(r["sigma_z"], 12), r["magnitude"], r["magnitude_B"], r["magnitude_W1"], r["magnitude_bJ"]) for r in rows]
 assert want and len(got) == len(want) and set(got) == set(want), (len(got), len(want), set(got) ^ set(want))
 `, glade)
+}
+
+func TestImportOf2MRS(t *testing.T) {
+	original, derived := testenv.Reference(t, "data", "galaxies", "2MRS_group_member_catalog.dat"), testenv.Reference(t, "data", "derived", "2mrs.csv.gz")
+	t.Chdir(t.TempDir())
+	sirenflow(t, 0, "catalog import "+original+" --out 2mrs.parquet --band K --coordinates galactic --frame heliocentric --redshift-error 200km/s --where z>0"+
+		" --columns ra=long[deg],dec=lat[deg],z=czGroupHelio[km/s],magnitude=Ks --redshift-unit km/s")
+	testenv.Python(t, "pyarrow,scipy", `
+import sys
+import numpy as np, pyarrow.csv, pyarrow.parquet as pq
+from scipy.spatial import KDTree
+
+def points(table):
+    ra, dec = np.radians(table["ra"].to_numpy()), np.radians(table["dec"].to_numpy())
+    return np.c_[np.cos(dec) * np.cos(ra), np.cos(dec) * np.sin(ra), np.sin(dec), table["magnitude"].to_numpy()]
+
+got, want = pq.read_table("2mrs.parquet"), pyarrow.csv.read_csv(sys.argv[1])
+distance, nearest = KDTree(points(got)).query(points(want))
+worst = [distance.max()] + [np.abs(got[name].to_numpy()[nearest] - want[name].to_numpy()).max() for name in ("z", "sigma_z")]
+assert len(got) == len(want) and np.all(np.array(worst) < 1e-6), (len(got), len(want), worst)
+`, derived)
 }

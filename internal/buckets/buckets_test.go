@@ -133,11 +133,11 @@ func TestOnlyWhatDoesNotFitSpills(t *testing.T) {
 	for _, c := range []struct {
 		expected, memory int64
 		spills           bool
-	}{{0, 1 << 20, true}, {0, 20 << 20, false}, {1e6, 8 << 20, false}} {
+	}{{0, 1 << 20, true}, {0, 14 << 20, false}, {1e6, 8 << 20, false}} {
 		options := testenv.Options(t, 2)
 		options.Memory = c.memory
 		report := r.check(t, options, r.filled(t, t.TempDir(), c.expected), 0)
-		if spilled := report.Stages[0].SpilledBytes; spilled > 0 != c.spills || report.PeakBytes > 2*c.memory {
+		if spilled := report.Stages[0].SpilledBytes; spilled > 0 != c.spills || report.PeakBytes > max(c.memory, 2<<20) {
 			t.Errorf("%+v: spilled %d bytes and held %d", c, spilled, report.PeakBytes)
 		}
 	}

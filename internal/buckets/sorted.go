@@ -44,12 +44,14 @@ func (s sorted) Shape(context.Context) (pipeline.Shape, error) {
 
 // memory is the bytes with which a bucket is put in order without a spill.
 func (f bucketFile) memory() int64 {
-	const sortBytesPerRow = 32
+	// Besides the rows, a sort holds one block of them twice more, with its keys.
+	const blockRows, keyBytes = 1 << 14, 48
+	rowBytes := int64(8 * f.schema.NumFields())
 	reading := int64(maxFrameBytes(maxFrameRows, f.schema.NumFields()))
 	if !f.Unsorted {
 		return reading
 	}
-	return reading + f.Rows*int64(8*f.schema.NumFields()+sortBytesPerRow)*5/4
+	return reading + f.Rows*rowBytes*9/8 + min(f.Rows, blockRows)*(2*rowBytes+keyBytes)
 }
 
 func (s sorted) Read(ctx context.Context, env *pipeline.Env) pipeline.Batches {
@@ -102,6 +104,10 @@ func (s sorted) inOrder(ctx context.Context, env *pipeline.Env, file bucketFile,
 	return func(yield func(arrow.RecordBatch, error) bool) {
 		// A plan keeps over two fifths of its budget for queues and other stages, and this one has neither.
 		options := pipeline.Options{Workers: 1, Memory: max(share*7/4, 1<<20), BatchRows: env.BatchRows, TempDir: s.dir, Allocator: env.Alloc}
+		if share == file.memory() {
+			// The bucket is known to fit, and a tight budget would only make its blocks small.
+			options.Memory = max(4*share, 64<<20)
+		}
 		out := &relay{yield: yield}
 		report, err := pipeline.Run(ctx, options, file, out, pipeline.SortBy(s.column))
 		for _, stage := range report.Stages {
