@@ -163,8 +163,17 @@ func (c *Catalog) read(f *file) (*reading, error) {
 	if err != nil {
 		return nil, err
 	}
+	// Applying a layout to hundreds of columns costs as much as reading the footer.
+	if seekable, ok := t.(table.Seekable); ok && c.model != nil && f.hats == c.files[c.modelIndex].hats &&
+		slices.Equal(t.Columns(), c.model.table.Columns()) && !isImported(t) && !isImported(c.model.table) {
+		r := *c.model
+		r.table, r.files = seekable, []string{f.path}
+		return &r, nil
+	}
 	return f.hats.complete(c.layout).read(t, c.everyBand)
 }
+
+func isImported(t table.Table) bool { return metadataOf(t)["sirenflow.format"] == importedFormat }
 
 // reading opens a file, whose columns the model's conversion then suits.
 func (c *Catalog) reading(i int) (r *reading, err error) {
@@ -211,7 +220,7 @@ func (r *reading) conformsTo(model *reading) error {
 // is made missing, and counted in [Mark.Blanked].
 func (c *Catalog) allBands() (*Catalog, error) {
 	view := c.view()
-	view.everyBand = true
+	view.everyBand, view.model = true, nil
 	var err error
 	if view.model, err = view.read(c.files[c.modelIndex]); err != nil {
 		return nil, err

@@ -5,6 +5,7 @@ import (
 	"crypto/sha256"
 	"encoding/hex"
 	"fmt"
+	"hash"
 	"path/filepath"
 	"slices"
 
@@ -93,8 +94,8 @@ func (h *hatsFolder) sum(ctx context.Context, files []*file, whole bool) (Checks
 	if whole {
 		sum.Covers = "the HATS properties, and the names and contents of the partitions"
 	}
-	hash := sha256.New()
-	fmt.Fprintf(hash, "%q\n", h.properties)
+	digest := sha256.New()
+	fmt.Fprintf(digest, "%q\n", h.properties)
 	for _, f := range files {
 		var state any = f.stamp.Modified
 		if whole {
@@ -104,41 +105,47 @@ func (h *hatsFolder) sum(ctx context.Context, files []*file, whole bool) (Checks
 			}
 			state = content.SHA256
 		}
-		fmt.Fprintf(hash, "%d %q %d %v\n", f.cell, filepath.Base(f.path), f.stamp.Bytes, state)
+		fmt.Fprintf(digest, "%d %q %d %v\n", f.cell, filepath.Base(f.path), f.stamp.Bytes, state)
 		sum.Bytes += f.stamp.Bytes
 	}
-	sum.SHA256 = hex.EncodeToString(hash.Sum(nil))
+	sum.SHA256 = hex.EncodeToString(digest.Sum(nil))
 	return sum, nil
 }
 
 // sumTable identifies a table that was given open. It may have no file, or be one of several in its file.
 func (c *Catalog) sumTable(ctx context.Context, i int) (Checksum, error) {
-	const sampleRows = 4096
+	const sampleRows = 1 << 20
 	f := c.files[i]
 	r, err := c.reading(i)
 	if err != nil {
 		return Checksum{}, err
 	}
-	sum, hash := Checksum{Name: filepath.Base(f.path), Covers: "the table's name, length and first rows"}, sha256.New()
-	fmt.Fprintf(hash, "%q %d\n", sum.Name, *f.rows.Load())
+	sum, digest := Checksum{Name: filepath.Base(f.path), Covers: "the table's name, length and first 2^20 rows"}, sha256.New()
+	fmt.Fprintf(digest, "%q %d\n", sum.Name, *f.rows.Load())
 	if info, err := paths.StatFile(f.path); err == nil {
 		behind := &file{path: f.path, stamp: paths.StampOf(info), digest: f.digest}
 		content, err := behind.sum(ctx, info.Size() <= wholeBlockBytes)
 		if err != nil {
 			return Checksum{}, err
 		}
-		fmt.Fprintln(hash, content.SHA256)
+		fmt.Fprintln(digest, content.SHA256)
 		sum.Bytes, sum.Covers = content.Bytes, sum.Covers+", and its file's checksum"
 	}
-	_, err = pipeline.Run(ctx, pipeline.Options{Workers: 1, BatchRows: sampleRows}, r.source([]table.Span{{First: 1, Last: sampleRows}}),
+	// Each column has its own digest, so that the lengths of the batches do not count.
+	columns := make([]hash.Hash, len(r.selection))
+	for i := range columns {
+		columns[i] = sha256.New()
+	}
+	_, err = pipeline.Run(ctx, pipeline.Options{Workers: 1}, r.source([]table.Span{{First: 1, Last: sampleRows}}),
 		forward(func(batch arrow.RecordBatch) bool {
-			for row := range int(batch.NumRows()) {
-				for _, column := range batch.Columns() {
-					fmt.Fprintln(hash, column.ValueStr(row))
-				}
+			for i, column := range batch.Columns() {
+				columns[i].Write(arrow.GetBytes(arrow.GetValues[uint64](column.Data(), 1)))
 			}
 			return true
 		}))
-	sum.SHA256 = hex.EncodeToString(hash.Sum(nil))
+	for _, column := range columns {
+		digest.Write(column.Sum(nil))
+	}
+	sum.SHA256 = hex.EncodeToString(digest.Sum(nil))
 	return sum, err
 }

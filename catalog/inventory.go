@@ -58,7 +58,7 @@ func (f *file) describe(r *reading) error {
 		f.companions = append(f.companions, &file{path: path, stamp: paths.StampOf(info)})
 	}
 	if digest, ours := parquet.Digest(r.table); ours {
-		f.digest, f.imported = digest, metadataOf(r.table)["sirenflow.format"] == importedFormat
+		f.digest, f.imported = digest, isImported(r.table)
 	}
 	_, f.indexed = r.table.(table.Indexed)
 	for _, block := range blocksOf(r) {

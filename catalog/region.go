@@ -5,6 +5,7 @@ import (
 	"math"
 	"slices"
 	"sort"
+	"sync"
 
 	"github.com/sirenflow/sirenflow/astro/healpix"
 )
@@ -64,31 +65,51 @@ const (
 type disc struct {
 	cell            healpix.Cell
 	ra, dec, radius float64
-	cosDec          float64
+	centre          [3]float64
+	halfWidth       float64 // in ra; infinite around a pole
 }
 
 func discAround(cell healpix.Cell) disc {
-	ra, dec := cell.Center()
-	return disc{cell, ra, dec, cellRadius/float64(cell.Nside()) + slack, math.Cos(dec)}
+	d := disc{cell: cell, radius: cellRadius/float64(cell.Nside()) + slack, halfWidth: math.Inf(1)}
+	d.ra, d.dec = cell.Center()
+	sinRA, cosRA := math.Sincos(d.ra)
+	sinDec, cosDec := math.Sincos(d.dec)
+	d.centre = [3]float64{cosDec * cosRA, cosDec * sinRA, sinDec}
+	if math.Abs(d.dec)+d.radius < math.Pi/2 {
+		d.halfWidth = math.Asin(min(1, math.Sin(d.radius)/cosDec))
+	}
+	return d
 }
+
+// coarseDiscs are those up to order 3, by UNIQ number. Most searches end among them.
+var coarseDiscs = sync.OnceValue(func() []disc {
+	discs := make([]disc, healpix.NewCell(4, 0))
+	for cell := healpix.NewCell(0, 0); int(cell) < len(discs); cell++ {
+		discs[cell] = discAround(cell)
+	}
+	return discs
+})
 
 // meets compares the chord between the centres, which is never longer than the arc.
-func (d disc) meets(other disc) bool {
-	reach := d.radius + other.radius
-	north, east := math.Sin((d.dec-other.dec)/2), math.Sin((d.ra-other.ra)/2)
-	return 4*(north*north+d.cosDec*other.cosDec*east*east) <= reach*reach
+func (d *disc) meets(other *disc) bool {
+	x, y, z, reach := d.centre[0]-other.centre[0], d.centre[1]-other.centre[1], d.centre[2]-other.centre[2], d.radius+other.radius
+	return x*x+y*y+z*z <= reach*reach
 }
 
-// quarters returns the discs of those children of a cell that overlap the
+// quarters appends the discs of those children of a cell that overlap the
 // region. The children of 0 are the twelve base cells.
-func (r region) quarters(parent healpix.Cell) []disc {
+func (r region) quarters(discs []disc, parent healpix.Cell) []disc {
 	first, count := healpix.NewCell(0, 0), 12
 	if parent != 0 {
 		first, count = parent.Children()[0], 4
 	}
-	var discs []disc
+	coarse := coarseDiscs()
 	for i := range count {
-		if cell := first + healpix.Cell(i); r.overlaps(intervalOf(cell)) {
+		switch cell := first + healpix.Cell(i); {
+		case !r.overlaps(intervalOf(cell)):
+		case int64(cell) < int64(len(coarse)):
+			discs = append(discs, coarse[cell])
+		default:
 			discs = append(discs, discAround(cell))
 		}
 	}
@@ -105,10 +126,10 @@ func (r region) borders(within healpix.Cell, other region, otherWithin healpix.C
 	if within.Order() == searchOrder {
 		return true
 	}
-	ours := r.quarters(within)
-	for _, theirs := range other.quarters(otherWithin) {
+	ours := r.quarters(make([]disc, 0, 4), within)
+	for _, theirs := range other.quarters(make([]disc, 0, 4), otherWithin) {
 		for _, d := range ours {
-			if d.meets(theirs) && r.borders(d.cell, other, theirs.cell) {
+			if d.meets(&theirs) && r.borders(d.cell, other, theirs.cell) {
 				return true
 			}
 		}
@@ -136,20 +157,19 @@ func (b bounds) with(other bounds) bounds {
 // for 0, may have a point with such coordinates in degrees.
 func (r region) touchesBox(within healpix.Cell, ra, dec bounds) bool {
 	return within.Order() == searchOrder ||
-		slices.ContainsFunc(r.quarters(within), func(d disc) bool { return d.meetsBox(ra, dec) && r.touchesBox(d.cell, ra, dec) })
+		slices.ContainsFunc(r.quarters(make([]disc, 0, 4), within), func(d disc) bool { return d.meetsBox(ra, dec) && r.touchesBox(d.cell, ra, dec) })
 }
 
-func (d disc) meetsBox(ra, dec bounds) bool {
+func (d *disc) meetsBox(ra, dec bounds) bool {
 	const degrees = 180 / math.Pi
 	if (d.dec+d.radius)*degrees < dec.low || (d.dec-d.radius)*degrees > dec.high {
 		return false
 	}
-	if math.Abs(d.dec)+d.radius >= math.Pi/2 || !(ra.high-ra.low < 360) {
+	if !(ra.high-ra.low < 360) {
 		return true
 	}
-	halfWidth := math.Asin(min(1, math.Sin(d.radius)/d.cosDec)) * degrees
 	offCentre := math.Abs(math.Remainder(d.ra*degrees-(ra.low+ra.high)/2, 360))
-	return offCentre <= halfWidth+(ra.high-ra.low)/2
+	return offCentre <= d.halfWidth*degrees+(ra.high-ra.low)/2
 }
 
 // An extent is what a file says of where some of its rows lie.

@@ -7,6 +7,8 @@ import (
 	"sync"
 	"sync/atomic"
 
+	"github.com/apache/arrow-go/v18/arrow"
+
 	"github.com/sirenflow/sirenflow/pipeline"
 )
 
@@ -24,29 +26,25 @@ var validRanges = [...]validRange{{RA, -360, 720}, {Dec, -90, 90}, {Z, -0.5, 50}
 const magnitudeCheck = 4
 
 // nextDoubtful returns the first row from a start that is not plainly valid, or
-// the number of rows. The bits of positive numbers are in the order of their
-// values, with NaN above all, so a row takes one branch.
+// the number of rows. As whole numbers, the bits of positive values are in their
+// order, with NaN and all negative values above, so each takes one comparison.
 //
 //go:noinline
 func nextDoubtful(columns *[len(validRanges)][]float64, start int) int {
-	const (
-		sign      = 1 << 63
-		bitsOf360 = 0x4076800000000000
-		bitsOf90  = 0x4056800000000000
-		bitsOf50  = 0x4049000000000000
-		bitsOf30  = 0x403e000000000000
-	)
-	ra := columns[0]
-	dec, z, sigma, magnitude := columns[1][:len(ra)], columns[2][:len(ra)], columns[3][:len(ra)], columns[4][:len(ra)]
-	for row := max(start, 0); row < len(ra); row++ {
-		largest := max(math.Float64bits(z[row]), math.Float64bits(sigma[row]))
-		room := (bitsOf360 - math.Float64bits(ra[row])&^sign) | (bitsOf90 - math.Float64bits(dec[row])&^sign) |
-			(bitsOf30 - math.Float64bits(magnitude[row])&^sign) | (bitsOf50 - largest) | largest
-		if room&sign != 0 {
-			return row
-		}
+	// Doubling the bits drops the sign.
+	size := func(check int) uint64 {
+		return 2 * math.Float64bits(min(-validRanges[check].low, validRanges[check].high))
 	}
-	return len(ra)
+	mostRA, mostDec, mostMagnitude := size(0), size(1), size(magnitudeCheck)
+	mostZ := math.Float64bits(min(validRanges[2].high, validRanges[3].high))
+	bits := func(check int) []uint64 { return arrow.GetData[uint64](arrow.GetBytes(columns[check])) }
+	ra := bits(0)
+	dec, z, sigma, magnitude := bits(1)[:len(ra)], bits(2)[:len(ra)], bits(3)[:len(ra)], bits(magnitudeCheck)[:len(ra)]
+	row := max(start, 0)
+	for row < len(ra) && 2*ra[row] <= mostRA && 2*dec[row] <= mostDec && z[row] <= mostZ && sigma[row] <= mostZ && 2*magnitude[row] <= mostMagnitude {
+		row++
+	}
+	return row
 }
 
 // galaxiesOf converts and validates a source of [fileRows]. It counts the

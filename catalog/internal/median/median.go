@@ -26,7 +26,7 @@ type Finder struct {
 	counts  []int64
 	medians []float64
 
-	// Half of the memory is for keys, and the rest for the chunks of the first store and of one more.
+	// The memory is for keys, the open chunks of two stores, and the spare chunks of the first.
 	fanOut, chunkRows int
 	room              int64 // in keys
 	keys              []uint64
@@ -38,14 +38,15 @@ type Finder struct {
 // NewFinder takes up to so many bytes as it needs them, but at least 128 KiB,
 // besides two or three words for each group. Close it afterwards.
 func NewFinder(groups int, bytes int64, env Env) *Finder {
-	const leastChunkRows, mostChunkRows, mostBuckets = 256, 4096, 256
+	const leastChunkRows, mostChunkRows, mostBuckets, mostKeys = 256, 4096, 256, 1 << 24
 	bytes = max(bytes, 128<<10)
-	f := &Finder{env: env, counts: make([]int64, groups), room: bytes / 2 / 8}
+	f := &Finder{env: env, counts: make([]int64, groups), room: min(bytes/2/8, mostKeys)}
 	perStore := bytes / 8 / rowBytes
 	f.fanOut = int(min(perStore/leastChunkRows, mostBuckets))
 	f.chunkRows = int(min(perStore/int64(f.fanOut), mostChunkRows))
 	f.shift = uint(bits.Len(uint(max(groups-1, 0) / f.fanOut)))
-	f.first = newStore(env, max(groups-1, 0)>>f.shift+1, f.chunkRows, int(2*perStore/int64(f.chunkRows)))
+	spare := int((bytes-8*f.room)/rowBytes/int64(f.chunkRows)) - 2*f.fanOut
+	f.first = newStore(env, max(groups-1, 0)>>f.shift+1, f.chunkRows, spare)
 	return f
 }
 
