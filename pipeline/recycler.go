@@ -20,11 +20,12 @@ var sharedRecycler = &recycler{limit: maxIdleBytes}
 // A recycler hands out freed buffers again, while they are still in the cache.
 // That spares the garbage collector, and the page faults of fresh memory.
 type recycler struct {
-	heap memory.GoAllocator
+	heap  memory.GoAllocator
+	limit int // of idleBytes
 
-	mu               sync.Mutex
-	idle             map[int][][]byte // by capacity
-	idleBytes, limit int
+	mu        sync.Mutex
+	idle      map[int][][]byte // by capacity
+	idleBytes int
 }
 
 // capacityFor rounds a size up by at most an eighth, so that few capacities are in use.
@@ -103,14 +104,6 @@ func (r *recycler) evict(capacity int) bool {
 		}
 	}
 	return false
-}
-
-func (r *recycler) changeLimit(by int) {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	if r.limit += by; r.idleBytes > r.limit {
-		r.evict(0)
-	}
 }
 
 // recyclerBehind returns the recycler, if any, that an allocator draws on. A plan

@@ -46,13 +46,11 @@ func TestRecyclerGivesAlignedZerosThatNobodyElseHolds(t *testing.T) {
 
 func TestRecyclerTurnsToTheSizeInUse(t *testing.T) {
 	r := &recycler{limit: 1 << 20}
-	r.changeLimit(1 << 20)
 	for range 40 {
 		r.Free(make([]byte, 64<<10))
 	}
-	widened := r.idleBytes
-	if r.changeLimit(-1 << 20); widened != 2<<20 || r.idleBytes != 1<<20 {
-		t.Errorf("%d bytes were idle under a limit of 2 MiB, and then %d under 1 MiB", widened, r.idleBytes)
+	if r.idleBytes != 1<<20 {
+		t.Errorf("%d bytes are idle under a limit of 1 MiB", r.idleBytes)
 	}
 	first := r.Allocate(100_000)
 	if r.Free(first); &r.Allocate(99_000)[0] != &first[0] {

@@ -3,6 +3,7 @@ package pipeline
 import (
 	"context"
 	"fmt"
+	"runtime"
 	"slices"
 
 	"github.com/apache/arrow-go/v18/arrow"
@@ -83,13 +84,12 @@ type sorter struct {
 	reserved int64
 	releases []func()
 	spills   []spill
-	// recycled is how much more than usual the allocator keeps for reuse.
-	recycled int64
 }
 
 const (
 	blockRows       = 16384
 	sortBytesPerRow = 2*16 + 4 + 8 // an entry, its copy in the radix sort, its place in the order, and one value
+	collectAbove    = 16 << 20     // bytes
 	bytesPerArray   = 400          // Arrow's own structures, which outweigh a few rows
 )
 
@@ -99,7 +99,6 @@ func heldBytes(batch arrow.RecordBatch) int64 {
 
 // absorb takes in the whole input, and returns it sorted.
 func (s *sorter) absorb(ctx context.Context, in Batches) (Batches, error) {
-	defer s.recycle(0)
 	for batch, err := range in {
 		if err == nil {
 			err = s.add(ctx, batch)
@@ -217,20 +216,15 @@ func (s *sorter) spillBlocks(ctx context.Context) error {
 	if len(s.blocks) == 0 {
 		return nil
 	}
+	// Go lets garbage grow as large as the live heap, which would double the memory
+	// that the sort really takes. Beside so large a spill, a collection costs little.
+	if s.reserved > collectAbove {
+		defer runtime.GC()
+	}
 	defer s.clear()
-	s.recycle(max(s.recycled, s.reserved))
 	spill, err := writeSpill(ctx, s.env, s.mergeBlocks(s.spillRows()))
 	s.spills = append(s.spills, spill)
 	return err
-}
-
-// recycle lets the blocks of one spill become those of the next. As garbage,
-// they would double the memory that the sort really takes.
-func (s *sorter) recycle(bytes int64) {
-	if r := recyclerBehind(s.env.Alloc); r != nil && bytes != s.recycled {
-		r.changeLimit(int(bytes - s.recycled))
-		s.recycled = bytes
-	}
 }
 
 // thinSpills merges as few spills as it must for one merge to finish. They are
