@@ -19,7 +19,7 @@ import (
 
 // usage is what the kernel saw of one child.
 type usage struct {
-	seconds float64
+	seconds, cpuSeconds float64
 	// peak is resident bytes. A child starts with its parent's, so all heavy work is left to children.
 	peak int64
 	// read counts the bytes that its system calls read, whether from the disk or the page cache.
@@ -50,6 +50,7 @@ func watch(ctx context.Context, command *exec.Cmd, killAfter time.Duration) (u u
 	err = errors.Join(err, command.Wait())
 	u.stdout, u.stderr = stdout.String(), stderr.String()
 	if state := command.ProcessState; state != nil {
+		u.cpuSeconds = (state.UserTime() + state.SystemTime()).Seconds()
 		u.peak = 1024 * state.SysUsage().(*syscall.Rusage).Maxrss
 		u.killed = due && state.Sys().(syscall.WaitStatus).Signal() == syscall.SIGKILL
 	}

@@ -21,9 +21,11 @@ type figure struct {
 }
 
 func (f figure) String() string {
-	verdict := ""
-	if f.target != "" {
-		verdict = map[bool]string{true: "met", false: "**missed**"}[f.met]
+	verdict := "**missed**"
+	if f.target == "" {
+		verdict = ""
+	} else if f.met {
+		verdict = "met"
 	}
 	return fmt.Sprintf("| %s | %s | %s | %s | %s |", f.item, f.what, f.value, f.target, verdict)
 }
@@ -36,7 +38,7 @@ func (b *bench) record(f figure) {
 
 // recordMemory judges a step by its peak, and gives the size of what it wrote unless that is "".
 func (b *bench) recordMemory(item, what string, rows count, u usage, output string) {
-	value := fmt.Sprintf("%d MiB; %.2f s, %.3f s per million rows", u.peak/mebibyte, u.seconds, u.perMillion(rows))
+	value := fmt.Sprintf("%d MiB; %.2f s (%.1f s of CPU), %.3f s per million rows", u.peak/mebibyte, u.seconds, u.cpuSeconds, u.perMillion(rows))
 	if output != "" {
 		value += "; " + disk.Size(sizeOf(output)) + " on disk"
 	}
