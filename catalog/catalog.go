@@ -103,7 +103,7 @@ func newCatalog(layout Layout, found *inventory) (*Catalog, error) {
 		cautions[i] = formats.Caution(r.table)
 		return c.files[i].describe(r)
 	})
-	if err != nil {
+	if err = cmp.Or(err, c.checkSetAside()); err != nil {
 		return nil, err
 	}
 	c.cautions = slices.Concat(c.model.cautions, fewOf(slices.Concat(c.cautions, cautions)))

@@ -121,3 +121,19 @@ func TestFilesOfAllSizesKeepTheirOrder(t *testing.T) {
 		}
 	}
 }
+
+func TestACompanionIsReadOnlyWithItsSweep(t *testing.T) {
+	dir := t.TempDir()
+	var files []string
+	for _, name := range []string{"sweep.fits.gz", "sweep-pz.fits.gz"} {
+		files = append(files, put(t, filepath.Join(dir, name), string(testenv.Must(os.ReadFile(filepath.Join("testdata", "layouts", name)))(t))))
+	}
+	c := openPlain(t, dir)
+	if sums := testenv.Must(c.Checksums(t.Context()))(t); !slices.Equal(c.Files(), files) || len(sums) != 2 {
+		t.Errorf("the files are %q, with the checksums %v", c.Files(), sums)
+	}
+	wantGalaxies(t, c, testenv.Must(tryRead(t, openPlain(t, files[0])))(t))
+
+	testenv.WantError(t, openError(putText(t, filepath.Join(dir, "a.csv"), scattered(3, 1)), putText(t, filepath.Join(dir, "a-pz.csv"), scattered(3, 2))),
+		"a-pz.csv", "rename it")
+}

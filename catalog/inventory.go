@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"io/fs"
 	"os"
+	"path/filepath"
 	"sync"
 	"sync/atomic"
 
@@ -20,6 +21,8 @@ type inventory struct {
 	files    []*file
 	hats     []*hatsFolder
 	cautions []string
+	// setAside are the files that have the name of another's companion.
+	setAside []string
 
 	summing   sync.Mutex
 	checksums []Checksum
@@ -147,9 +150,27 @@ func (s finder) dropCompanions() {
 	for _, f := range s.files {
 		if f.hats != nil || leading[f.path] {
 			kept = append(kept, f)
+		} else {
+			s.setAside = append(s.setAside, f.path)
 		}
 	}
 	s.files = kept
+}
+
+// checkSetAside refuses to leave a file unread for its name alone.
+func (v *inventory) checkSetAside() error {
+	read := map[string]bool{}
+	for _, f := range v.files {
+		for _, companion := range f.companions {
+			read[filepath.Base(companion.path)] = true
+		}
+	}
+	for _, path := range v.setAside {
+		if !read[filepath.Base(path)] {
+			return fmt.Errorf("%s: is named like the row-matched redshifts of another file, which is read without them; leave it out, or rename it if it lists galaxies of its own", path)
+		}
+	}
+	return nil
 }
 
 // inParallel does a small job for each of n files, and returns the error of the first that has one.
