@@ -25,9 +25,9 @@ func Write(path string, fill func(io.Writer) error) error {
 	if err != nil {
 		return disk.Failure(path, err)
 	}
-	// Both fail harmlessly once the file is in place.
+	// Both do nothing once the file is in place.
 	defer os.Remove(file.Name())
-	defer file.Close()
+	defer file.Abandon()
 	buffered := bufio.NewWriterSize(namedWriter{file, path}, 1<<18)
 	if err := fill(buffered); err != nil {
 		return err

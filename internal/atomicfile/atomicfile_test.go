@@ -72,8 +72,8 @@ func TestSweepDeletesOnlyLeftovers(t *testing.T) {
 			t.Fatal(err)
 		}
 	}
-	spill, err := os.MkdirTemp(dir, ".spill-")
-	if err = errors.Join(err, put(filepath.Join(spill, "run"), "")); err != nil {
+	spill := filepath.Join(dir, ".spill-2718281828")
+	if err := errors.Join(disk.Mkdir(spill), put(filepath.Join(spill, "run"), "")); err != nil {
 		t.Fatal(err)
 	}
 	if Sweep(dir); !slices.Equal(names(t, dir), kept) {

@@ -163,7 +163,7 @@ func (w *scatter) flush(bucket int) error {
 	if err != nil {
 		return err
 	}
-	defer file.Close()
+	defer file.Abandon()
 	if _, err := file.WriteAt(w.frame, b.Bytes); err != nil {
 		return err
 	}

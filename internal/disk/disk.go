@@ -157,6 +157,13 @@ func (f *File) Close() error {
 	return do("close", f.Name(), func() error { return err })
 }
 
+// Abandon closes a file whose content no longer matters. It does nothing after Close.
+func (f *File) Abandon() {
+	if !f.closed.Swap(true) {
+		f.file.Close()
+	}
+}
+
 // Rename moves a file or folder, in place of any file that is there.
 func Rename(from, to string) error {
 	return do("rename", to, func() error { return os.Rename(from, to) })

@@ -43,7 +43,7 @@ func TestEveryOperationCanFail(t *testing.T) {
 		}
 		restore()
 		if file != nil {
-			file.Close()
+			file.Abandon()
 		}
 		if nth == len(operations) {
 			if content, _ := os.ReadFile(filepath.Join(dir, "new")); err != nil || string(content) != "aXYd" || !slices.Equal(seen, operations) {

@@ -84,7 +84,7 @@ func (w *Dir) Save(state any) error {
 	if err != nil {
 		return err
 	}
-	defer file.Close()
+	defer file.Abandon()
 	if _, err := file.Write(text); err != nil {
 		return err
 	}
