@@ -51,7 +51,7 @@ func (b *Batch) DropIf(condition bool, row int, why Reason) {
 // [Binder.FanOut] that a row does not need, which never held data.
 func (b *Batch) Omit(row int) { b.dropped[row] = 1 }
 
-// Emit, under [Binder.FanOutUpTo], makes the next n output rows those of an input row.
+// Emit makes the next n output rows those of an input row. It is for [Binder.FanOutUpTo].
 func (b *Batch) Emit(row, n int) {
 	start := len(b.parents)
 	b.parents = slices.Grow(b.parents, n)[:start+n]
