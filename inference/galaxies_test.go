@@ -55,7 +55,8 @@ func TestMeasuredDepthsGiveTheMapThatWholeSkyOnesDo(t *testing.T) {
 		{[]string{"map.density=catalog"}, []string{density}},
 	} {
 		want := pixels(c.given...)
-		if seen[want] = true; pixels(c.measured...) != want || pixels(c.measured...) != want || !strings.Contains(want, ",128,1,") {
+		first, stored := pixels(c.measured...), pixels(c.measured...)
+		if seen[want] = true; first != want || stored != want || !strings.Contains(want, ",128,1,") {
 			t.Errorf("%q gives another map than %q", c.measured, c.given)
 		}
 	}

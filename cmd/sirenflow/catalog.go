@@ -15,6 +15,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/sirenflow/sirenflow/catalog"
+	"github.com/sirenflow/sirenflow/inference"
 	"github.com/sirenflow/sirenflow/internal/disk"
 	"github.com/sirenflow/sirenflow/internal/paths"
 )
@@ -45,13 +46,12 @@ If it is interrupted, the same command goes on from the work that was finished.`
 	force := flags.Bool("force", false, "replace the output even if it is not an earlier import")
 	var layout catalog.Layout
 	command.Args = func(_ *cobra.Command, inputs []string) (err error) {
-		switch {
-		case len(inputs) == 0:
+		if len(inputs) == 0 {
 			return errors.New("give the files or the folder to import")
-		case len(a.flags.overrides) > 0:
-			return errors.New("--set changes an analysis file, and this command reads none")
 		}
-		layout, err = readLayout()
+		if layout, err = readLayout(); err == nil {
+			layout, err = inference.OverrideLayout(layout, a.flags.overrides...)
+		}
 		return err
 	}
 	command.RunE = a.action(func(ctx context.Context, inputs []string) error { return a.importCatalog(ctx, inputs, layout, *force) })

@@ -41,7 +41,7 @@ func TestImportRefusals(t *testing.T) {
 	}{
 		{"", exitUsage, "give the files"},
 		{"a.csv --preset glad", exitUsage, "glade+"},
-		{"a.csv --set catalog.band=K", exitUsage, "reads none"},
+		{"a.csv --set catalog.angle=rad", exitUsage, `"angles"`},
 		{"absent.csv", exitFailure, "absent.csv: no such file"},
 		{"*.fits", exitFailure, "no file matches"},
 		{"b.parquet --force", exitFailure, "b.parquet: is one of the inputs"},
