@@ -58,7 +58,7 @@ func (c *construction) write(ctx context.Context) error {
 	if err := w.addParts(ctx); err != nil {
 		return err
 	}
-	return w.finish(ctx)
+	return w.finish()
 }
 
 func (w *writing) open() error {
@@ -203,27 +203,23 @@ func (w *writing) countSamples(sorted []int64) {
 	}
 }
 
-func (w *writing) finish(ctx context.Context) error {
+func (w *writing) finish() error {
 	metadata := map[string]string{formatKey: formatName, "sirenflow.version": strconv.Itoa(formatVersion)}
-	options := w.options
-	options.Progress = nil
-	if _, err := pipeline.Run(ctx, options, missingPool(w.Survey), parquet.Write(w.work.Path(missingFile), metadata)); err != nil {
+	missing, err := parquetfile.Resume(w.work.Path(missingFile), parquetfile.Layout{Columns: samplesLayout.Columns[1:]}, parquetfile.Mark{}, 1)
+	if err != nil {
+		return err
+	}
+	w.files[missingFile] = missing
+	if err := missing.Add(missingPool(w.Survey)); err != nil {
 		return err
 	}
 	m := w.manifest
 	m.Pixels, m.Counts = w.tally.pixels, w.tally.counts
 	for i, name := range m.fileNames() {
 		var sum paths.Checksum
-		var err error
-		switch file := w.files[name]; {
-		case file != nil:
-			sum, err = file.Finish(metadata)
-		case name == samplesFile:
+		if file := w.files[name]; file == nil {
 			sum = w.earlier.manifest.Files[i]
-		default:
-			sum, err = paths.Sum(ctx, w.work.Path(name))
-		}
-		if err != nil {
+		} else if sum, err = file.Finish(metadata); err != nil {
 			return err
 		}
 		m.Files = append(m.Files, sum)

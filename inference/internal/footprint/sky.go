@@ -1,7 +1,6 @@
 package footprint
 
 import (
-	"cmp"
 	"math"
 	"slices"
 
@@ -37,30 +36,49 @@ func (s Sky) Varies() bool {
 	return slices.ContainsFunc(s, func(v [3]float64) bool { return chordSquared(v, s[0]) > samePosition*samePosition })
 }
 
-// Nearest returns up to n samples, the earlier winning a tie.
+// Nearest returns up to n samples in their own order, the earlier winning a tie.
 func (s Sky) Nearest(ra, dec float64, n int) []int32 {
-	type candidate struct {
-		chord float64
-		index int32
+	centre, nearest := direction(ra, dec), make(farthestFirst, min(n, len(s)))
+	for i := range nearest {
+		nearest[i] = candidate{chordSquared(s[i], centre), int32(i)}
 	}
-	centre, limit := direction(ra, dec), math.Inf(1)
-	candidates := make([]candidate, 0, 2*n)
-	trim := func() {
-		slices.SortFunc(candidates, func(a, b candidate) int { return cmp.Or(cmp.Compare(a.chord, b.chord), cmp.Compare(a.index, b.index)) })
-		candidates = candidates[:min(n, len(candidates))]
+	for i := len(nearest)/2 - 1; i >= 0; i-- {
+		nearest.sink(i)
 	}
-	for i, v := range s {
-		if chord := chordSquared(v, centre); chord < limit {
-			if candidates = append(candidates, candidate{chord, int32(i)}); len(candidates) == 2*n {
-				trim()
-				limit = candidates[n-1].chord
-			}
+	for i := len(nearest); i < len(s); i++ {
+		if chord := chordSquared(s[i], centre); chord < nearest[0].chord {
+			nearest[0] = candidate{chord, int32(i)}
+			nearest.sink(0)
 		}
 	}
-	trim()
-	members := make([]int32, len(candidates))
-	for i, c := range candidates {
+	members := make([]int32, len(nearest))
+	for i, c := range nearest {
 		members[i] = c.index
 	}
+	slices.Sort(members)
 	return members
+}
+
+type candidate struct {
+	chord float64
+	index int32
+}
+
+func (c candidate) beyond(other candidate) bool {
+	return c.chord > other.chord || c.chord == other.chord && c.index > other.index
+}
+
+// farthestFirst is a heap. That of the standard library is several times slower, which shows at each start.
+type farthestFirst []candidate
+
+func (h farthestFirst) sink(i int) {
+	for child := 2*i + 1; child < len(h); i, child = child, 2*child+1 {
+		if child+1 < len(h) && h[child+1].beyond(h[child]) {
+			child++
+		}
+		if !h[child].beyond(h[i]) {
+			return
+		}
+		h[i], h[child] = h[child], h[i]
+	}
 }
