@@ -58,7 +58,15 @@ func Python(t testing.TB, modules, script string, args ...string) []byte {
 // Options returns resources for a run whose batches must all be released by the end of the test.
 func Options(t testing.TB, workers int) pipeline.Options {
 	t.Helper()
-	allocator := memory.NewCheckedAllocator(memory.NewGoAllocator())
+	allocator := memory.NewCheckedAllocator(spoiler{memory.NewGoAllocator()})
 	t.Cleanup(func() { allocator.AssertSize(t, 0) })
 	return pipeline.Options{Workers: workers, Allocator: allocator, TempDir: t.TempDir()}
+}
+
+// spoiler overwrites what is freed, as the engine's own allocator does by reusing it.
+type spoiler struct{ memory.Allocator }
+
+func (s spoiler) Free(b []byte) {
+	memory.Set(b, 0xfb)
+	s.Allocator.Free(b)
 }
