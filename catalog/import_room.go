@@ -5,7 +5,9 @@ import (
 	"path/filepath"
 
 	"github.com/sirenflow/sirenflow/formats/table"
+	"github.com/sirenflow/sirenflow/internal/buckets"
 	"github.com/sirenflow/sirenflow/internal/disk"
+	"github.com/sirenflow/sirenflow/internal/workers"
 	"github.com/sirenflow/sirenflow/pipeline"
 )
 
@@ -39,6 +41,18 @@ func (m *importer) checkRoom(ctx context.Context, rows int64, columns int) error
 	}
 	m.info("importing about %d rows: expect a file of up to %s, and to need %s of disk on the way", rows, disk.Size(output), disk.Size(peak))
 	if err := need(peak); err != nil {
+		return noRoomError{err}
+	}
+	return nil
+}
+
+// checkRoomToWrite comes once the rows are scattered, which shows how they crowd on the sky.
+func (m *importer) checkRoomToWrite(sorter *buckets.Sorter) error {
+	if m.state.Written.Rows > 0 {
+		return nil // the crowded part may be done
+	}
+	extra := sorter.Crowding(workers.Memory(m.Resources.Memory))
+	if err := disk.Need(filepath.Dir(m.path), extra, "sorting the most crowded part of the sky", "free some, or raise --memory"); err != nil {
 		return noRoomError{err}
 	}
 	return nil

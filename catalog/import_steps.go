@@ -72,6 +72,9 @@ func (m *importer) convert(ctx context.Context) error {
 			return err
 		}
 	}
+	if err := m.checkRoomToWrite(sorter); err != nil {
+		return err
+	}
 	if !m.state.InDegrees && m.catalog.Layout().Angles == "" {
 		m.warn(`every position is within 2π in ra and π/2 in dec, which looks like radians; if so, import again with angles set to "rad"`)
 	}

@@ -10,6 +10,7 @@ import (
 	"math"
 	"slices"
 	"strconv"
+	"strings"
 
 	"github.com/sirenflow/sirenflow/astro/healpix"
 	"github.com/sirenflow/sirenflow/catalog"
@@ -111,8 +112,33 @@ func (j *job) recipe(ctx context.Context, skyMaps []*gw.SkyMap) (r prior.Recipe,
 	if err != nil {
 		return r, err
 	}
-	r.Map, err = prior.NewMap(j.mapping, skyMaps, thresholds, density)
+	if r.Map, err = prior.NewMap(j.mapping, skyMaps, thresholds, density); err == nil {
+		j.explainEmptyMap(r.Map, skyMaps, density != nil)
+	}
 	return r, err
+}
+
+func (j *job) explainEmptyMap(m *healpix.Map, skyMaps []*gw.SkyMap, byDensity bool) {
+	if slices.ContainsFunc(mapValues(m), func(threshold float64) bool { return !math.IsNaN(threshold) }) {
+		return
+	}
+	var causes []string
+	if c := j.catalog; c.threshold == nil && c.thresholdFile == "" {
+		causes = append(causes, fmt.Sprintf("too few galaxies with a magnitude in band %s for a median", c.survey.Band().Name))
+	} else if c.thresholdFile != "" {
+		causes = append(causes, "no threshold")
+	}
+	if byDensity {
+		causes = append(causes, "fewer galaxies than map.min_galaxies")
+	}
+	if r := j.mapping.ThresholdRange; !math.IsInf(r[0], 0) || !math.IsInf(r[1], 0) {
+		causes = append(causes, "a threshold outside map.threshold_range")
+	}
+	why := "no event has a sky map that is well localised"
+	if len(j.mapping.Region(skyMaps)) > 0 {
+		why = "the events' pixels have " + strings.Join(causes, ", or ") + "; check the catalogue's band and coverage, and that its angles are not radians"
+	}
+	j.warnf("the map has no GOOD pixel, so the catalogue is not used: %s", why)
 }
 
 var versionCard = fits.Card{Key: "SFVERS", Value: mapVersion, Comment: "sirenflow format version"}
@@ -126,7 +152,7 @@ func fingerprint(parts ...any) string {
 
 func (j *job) describeCatalog(counts prior.Counts, pixels int) {
 	j.infof("catalogue: %d rows, of which %d pass the threshold in %s", counts.Rows, counts.Galaxies, count(pixels, "GOOD pixel"))
-	if counts.Unread > 0 {
+	if counts.Unread > 0 && pixels > 0 {
 		j.infof("  not read: %d more, in parts that touch no GOOD pixel", counts.Unread)
 	}
 	if len(counts.Dropped) > 0 {
@@ -135,9 +161,7 @@ func (j *job) describeCatalog(counts prior.Counts, pixels int) {
 	for _, reason := range slices.Sorted(maps.Keys(counts.FirstInvalid)) {
 		j.warnf("%s: dropped %s %s, of which this is the first", counts.FirstInvalid[reason], count(int(counts.Dropped[reason]), "row"), reason)
 	}
-	if pixels == 0 {
-		j.warnf("the map has no GOOD pixel, so the catalogue is not used: no event has a sky map that is well localised where the threshold is set")
-	} else if counts.Galaxies == 0 {
+	if pixels > 0 && counts.Galaxies == 0 {
 		j.warnf("no galaxy passes the threshold in the GOOD pixels, which therefore count as empty; check the threshold, and that ra and dec are in degrees")
 	}
 }

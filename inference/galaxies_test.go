@@ -103,3 +103,16 @@ func TestRunsOnOneFolderTakeTurns(t *testing.T) {
 		t.Errorf("the prior and the result are from different runs: %q", r.lines)
 	}
 }
+
+func TestAnEmptyMapSaysWhy(t *testing.T) {
+	for override, want := range map[string]string{
+		"catalog.threshold=median":     "too few galaxies with a magnitude in band K",
+		"map.density=catalog":          "map.min_galaxies",
+		"map.threshold_range=[14, 15]": "map.threshold_range",
+		"map.min_nside=64":             "well localised",
+	} {
+		if r := run(t, sandbox(t), t.TempDir(), override); !r.said(want) {
+			t.Errorf("%s: %q", override, r.lines)
+		}
+	}
+}

@@ -73,9 +73,9 @@ func (a *app) simulationTakesNoOverrides(*cobra.Command, []string) error {
 
 // catalogSimulation holds the flags of simulate catalog.
 type catalogSimulation struct {
-	rows int64
-	seed uint64
-	text bool
+	rows        int64
+	seed        uint64
+	text, force bool
 }
 
 func (a *app) simulateCatalogCommand() *cobra.Command {
@@ -97,7 +97,8 @@ which the band's luminosity function gives that many galaxies.`,
 		RunE:    a.action(func(ctx context.Context, _ []string) error { return a.simulateCatalog(ctx, s) }),
 	}
 	flags := command.Flags()
-	flags.StringVar(&a.flags.out, "out", "", "the `file` to write, in place of any that is there")
+	flags.StringVar(&a.flags.out, "out", "", "the `file` to write")
+	flags.BoolVar(&s.force, "force", false, "replace the file even if it is not a simulated Parquet catalogue")
 	flags.Uint64Var(&s.seed, "seed", 1, "seed of all that is random")
 	flags.Func("rows", "the `number` of rows, such as 50000 or 1e8", func(text string) error {
 		rows, err := strconv.ParseFloat(text, 64)
@@ -121,6 +122,9 @@ func (a *app) simulateCatalog(ctx context.Context, s catalogSimulation) error {
 	if info, err := os.Stat(path); err == nil && !info.Mode().IsRegular() || os.IsPathSeparator(path[len(path)-1]) {
 		return fmt.Errorf("%s: is not a plain file; give --out the name of the file to write", path)
 	}
+	if _, err := os.Lstat(path); err == nil && !s.force && !simulate.IsCatalog(path) {
+		return fmt.Errorf("%s: exists; choose another file with --out, or replace it with --force", path)
+	}
 	galaxies, err := simulate.NewCatalog(s.rows, s.seed)
 	if err != nil {
 		return err
@@ -131,15 +135,32 @@ func (a *app) simulateCatalog(ctx context.Context, s catalogSimulation) error {
 		depth += fmt.Sprintf(", and Ks given up to %.3f", galaxies.KsLimit())
 	}
 	a.console.info(fmt.Sprintf("simulating: %d rows, which will take about %s", s.rows, disk.Size(size)))
-	if err := disk.Need(filepath.Dir(path), size, "the catalogue", "ask for fewer --rows, or choose another disk with --out"); err != nil {
+	// In a folder of its own, what a killed run has left can be told from what a live one is writing.
+	scratch := filepath.Join(filepath.Dir(path), "."+filepath.Base(path)+".simulate")
+	checkRoom := func() error {
+		return disk.Need(filepath.Dir(path), size, "the catalogue", "ask for fewer --rows, or choose another disk with --out")
+	}
+	if err := checkRoom(); err != nil && !isFolder(scratch) {
 		return err
 	}
-	if err := disk.Mkdir(filepath.Dir(path)); err != nil {
+	unlock, err := disk.Lock(ctx, scratch, func() { a.console.info("waiting for another run that writes " + path) })
+	if err != nil {
+		return err
+	}
+	defer os.Remove(scratch)
+	defer unlock()
+	atomicfile.Sweep(scratch)
+	if err := checkRoom(); err != nil {
 		return err
 	}
 	resources := a.options().Resources
 	resources.Progress = func(_ string, done, total int64) { a.console.progress("simulating", done, total) }
-	if err := write(ctx, path, resources); err != nil {
+	finished := filepath.Join(scratch, filepath.Base(path))
+	defer os.Remove(finished)
+	if err := write(ctx, finished, resources); err != nil {
+		return err
+	}
+	if err := disk.Rename(finished, path); err != nil {
 		return err
 	}
 	a.console.endStep()

@@ -29,7 +29,16 @@ func TestSimulateCatalogFormatsAndSeeds(t *testing.T) {
 	const command = "simulate catalog --rows 200 --format glade+ --out g.txt"
 	sirenflow(t, 0, command)
 	first := read(t, "g.txt")
-	if stdout, _ := sirenflow(t, 0, command+" --seed 2"); !strings.Contains(stdout, "Ks given up to") || read(t, "g.txt") == first {
+	if _, stderr := sirenflow(t, 1, command+" --seed 2"); !strings.Contains(stderr, "--force") || read(t, "g.txt") != first {
+		t.Errorf("a file that may be the user's was replaced, with %q", stderr)
+	}
+	testenv.Must(0, os.MkdirAll(".k.simulate/.k.partial-ABCDEFGH", 0o777))(t) // as a killed run leaves
+	sirenflow(t, 0, "simulate catalog --rows 200 --out k")
+	sirenflow(t, 0, "simulate catalog --rows 300 --out k")
+	if left := testenv.Must(os.ReadDir("."))(t); len(left) != 2 {
+		t.Errorf("the folder holds %v", left)
+	}
+	if stdout, _ := sirenflow(t, 0, command+" --seed 2 --force"); !strings.Contains(stdout, "Ks given up to") || read(t, "g.txt") == first {
 		t.Errorf("another seed printed %q, or gave the same rows", stdout)
 	}
 	if lines, fields := strings.Count(first, "\n"), len(strings.Fields(first)); lines != 200 || fields != 200*40 {

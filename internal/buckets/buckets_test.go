@@ -260,3 +260,14 @@ func BenchmarkSort(b *testing.B) {
 	}
 	b.ReportMetric(float64(b.Elapsed())/float64(b.N)/n, "ns/row")
 }
+
+func TestCrowdingCountsTheFullestBucket(t *testing.T) {
+	const n, rowBytes = 20_000, 5 * 8
+	crowded := makeRows(n, func(random *rand.Rand, _ int) int64 { return random.Int64N(1000) }).filled(t, t.TempDir(), 1e8)
+	if fits, spills := crowded.Crowding(1<<30), crowded.Crowding(1<<20); fits != n*rowBytes || spills != 2*fits {
+		t.Errorf("one bucket adds %d bytes, or %d if it spills", fits, spills)
+	}
+	if even := makeRows(n, uniform).filled(t, t.TempDir(), 1e8).Crowding(1 << 30); even > n*rowBytes/20 {
+		t.Errorf("an even sky adds %d bytes", even)
+	}
+}

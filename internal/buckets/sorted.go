@@ -54,6 +54,19 @@ func (f bucketFile) memory() int64 {
 	return reading + f.Rows*rowBytes*9/8 + min(f.Rows, blockRows)*(2*rowBytes+keyBytes)
 }
 
+// Crowding is the most disk, in bytes, that one bucket adds while its rows are
+// written elsewhere: it is freed only whole, and spills if it is large for the budget.
+func (s *Sorter) Crowding(budget int64) (bytes int64) {
+	for _, b := range s.current().Buckets {
+		own := b.Rows * 8 * int64(s.schema.NumFields())
+		if (bucketFile{schema: s.schema, bucket: b}).memory() > budget/2 {
+			own *= 2
+		}
+		bytes = max(bytes, own)
+	}
+	return bytes
+}
+
 func (s sorted) Read(ctx context.Context, env *pipeline.Env) pipeline.Batches {
 	return func(yield func(arrow.RecordBatch, error) bool) {
 		var largest int64

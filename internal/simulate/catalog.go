@@ -87,9 +87,17 @@ func (c *Catalog) WriteParquet(ctx context.Context, path string, options pipelin
 	_, err := pipeline.Run(ctx, options, c.Select(columns...), parquet.Write(path, map[string]string{
 		"sirenflow.simulated.band":  bandName,
 		"sirenflow.simulated.limit": strconv.FormatFloat(c.Limit(), 'g', -1, 64),
-		"sirenflow.simulated.seed":  strconv.FormatUint(c.sky.seed, 10),
+		seedKey:                     strconv.FormatUint(c.sky.seed, 10),
 	}))
 	return err
+}
+
+const seedKey = "sirenflow.simulated.seed"
+
+// IsCatalog reports whether [Catalog.WriteParquet] made a file.
+func IsCatalog(path string) bool {
+	metadata, _ := parquet.Metadata(path) // any other file has none
+	return metadata[seedKey] != ""
 }
 
 type catalogSource struct {
