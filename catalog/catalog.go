@@ -103,7 +103,7 @@ func newCatalog(layout Layout, found *inventory) (*Catalog, error) {
 		cautions[i] = formats.Caution(r.table)
 		return c.files[i].describe(r)
 	})
-	if err = cmp.Or(err, c.checkSetAside()); err != nil {
+	if err = cmp.Or(err, c.checkSetAside(), c.checkSources()); err != nil {
 		return nil, err
 	}
 	c.cautions = slices.Concat(c.model.cautions, fewOf(slices.Concat(c.cautions, cautions)))
@@ -194,22 +194,42 @@ func (r *reading) conformsTo(model *reading) error {
 	alike := func(a, b table.Column) bool {
 		return a.Name == b.Name && a.Unit == b.Unit && a.Kind == b.Kind && strings.EqualFold(a.From, b.From) && slices.Equal(a.Labels, b.Labels)
 	}
-	differs := func(how string, describe func(*reading) any) error {
-		return fmt.Errorf("%s: %s %q, but %s %s %q; the files of one catalogue must be alike, so leave one kind out",
+	differs := func(how string, describe func(*reading) string) error {
+		return fmt.Errorf("%s: %s %s, but %s %s %s; the files of one catalogue must be alike, so leave one kind out",
 			r.table.Path(), how, describe(r), model.table.Path(), how, describe(model))
 	}
 	switch {
 	case !slices.Equal(r.bands, model.bands):
-		return differs("has the bands", func(r *reading) any { return r.bands })
+		return differs("has magnitudes in", func(r *reading) string {
+			names := slices.Clone(r.bands)
+			names[0] = cmp.Or(names[0], "an unnamed band")
+			return strings.Join(names, ", ")
+		})
 	case !strings.EqualFold(r.recipe, model.recipe):
-		return differs("is read as", func(r *reading) any { return cmp.Or(r.recipe, "a plain table") })
+		ours, theirs := strings.Split(r.recipe, "; "), strings.Split(model.recipe, "; ")
+		for len(ours) > 0 && len(theirs) > 0 && strings.EqualFold(ours[0], theirs[0]) {
+			ours, theirs = ours[1:], theirs[1:]
+		}
+		return differs("is read as", func(which *reading) string {
+			steps := ours
+			if which == model {
+				steps = theirs
+			}
+			switch {
+			case which.recipe == "":
+				return "a plain table"
+			case len(steps) == 0:
+				return "the same without that step"
+			}
+			return "'" + steps[0] + "'"
+		})
 	case !slices.EqualFunc(r.selection, model.selection, alike):
-		return differs("is read from the columns", func(r *reading) any {
+		return differs("is read from the columns", func(r *reading) string {
 			var names []string
 			for _, column := range r.selection[:len(r.selection)-1] {
 				names = append(names, cmp.Or(column.From, column.Name))
 			}
-			return names
+			return strings.Join(names, ", ")
 		})
 	}
 	return nil

@@ -1,6 +1,7 @@
 package catalog
 
 import (
+	"cmp"
 	"fmt"
 	"math"
 	"regexp"
@@ -67,16 +68,21 @@ func (s *scheme) addFilters() error {
 	}
 	for _, text := range s.Where {
 		f, err := parseFilter(text)
+		ofBand := f.column == Magnitude && strings.HasPrefix(s.bands[0].column, magnitudeColumn(""))
 		switch {
 		case err != nil:
 			return err
-		case f.converted && s.hasExactly(f.column) && s.sourceOf(f.column) != f.column:
+		case f.converted && !ofBand && s.hasExactly(f.column) && s.sourceOf(f.column) != f.column:
 			return s.errorf("in the condition %#q, %s may be the file's column or the galaxy's value; write %s for the first, or name the column that the second comes from",
 				text, f.column, strings.ToUpper(f.column))
 		case !f.converted && !s.has(f.column):
 			return fmt.Errorf("%w; check the condition %#q", s.noColumn(f.column), text)
 		case f.bare && s.has(f.label):
 			return s.errorf("the condition %#q compares two columns; give a number, or text in quotes", text)
+		}
+		if f.column == Magnitude && len(s.bands) > 1 {
+			which := " in band " + cmp.Or(s.bands[0].name, "of the column magnitude") + " (a cut on the rows of every band)"
+			f.text, f.reason = f.text+which, f.reason+which
 		}
 		if !slices.ContainsFunc(s.filters, func(other filter) bool { return other.text == f.text }) {
 			s.filters = append(s.filters, f)

@@ -74,7 +74,7 @@ func TestFilesMustBeAlike(t *testing.T) {
 	plain := testenv.File(t, "plain.csv", "ra,dec,z,sigma_z,magnitude\n1,2,0.1,0.01,12\n")
 	const des = "RA,DEC,DNF_Z,DNF_ZSIGMA,BDF_MAG_%s_CORRECTED\n1,2,0.1,0.01,12\n"
 	red, green := testenv.File(t, "red.csv", fmt.Sprintf(des, "R")), testenv.File(t, "green.csv", fmt.Sprintf(des, "G"))
-	testenv.WantError(t, openError(red, green), "green.csv", `bands ["g"]`, "red.csv")
+	testenv.WantError(t, openError(red, green), "green.csv", "has magnitudes in g", "red.csv")
 	_, err := catalog.Open(catalog.Layout{Band: "r"}, plain, red)
 	testenv.WantError(t, err, "red.csv", "DES Y6", "plain.csv", "a plain table")
 

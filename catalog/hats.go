@@ -153,13 +153,42 @@ type partition struct {
 	cell         healpix.Cell
 }
 
-func (s finder) addHATS(h *hatsFolder) error {
+// checkOutsideMargins refuses a path within the dataset of a HATS catalogue that
+// is not of objects. It passes over the folders that are checked already.
+func checkOutsideMargins(path string, checked map[string]bool) error {
+	dir, err := filepath.Abs(path)
+	if err != nil {
+		return paths.Explain(path, err)
+	}
+	for ; !checked[dir]; dir = filepath.Dir(dir) {
+		if checked[dir] = true; filepath.Base(dir) != "dataset" {
+			continue
+		}
+		h, err := readHATS(filepath.Dir(dir))
+		if h != nil {
+			err = h.checkKind()
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (h *hatsFolder) checkKind() error {
 	switch kind := h.kind(); kind {
 	case "object":
+		return nil
 	case "margin":
 		return fmt.Errorf("%s: is a HATS margin, which repeats the rows near the edges of another catalogue's partitions; name that catalogue", h.dir)
 	default:
 		return fmt.Errorf("%s: is a HATS catalogue of type %.40q, not of objects; name the one that has a row for each galaxy", h.dir, kind)
+	}
+}
+
+func (s finder) addHATS(h *hatsFolder) error {
+	if err := h.checkKind(); err != nil {
+		return err
 	}
 	partitions, err := s.partitionsOf(h)
 	if err != nil {

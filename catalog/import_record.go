@@ -78,6 +78,9 @@ func (m *importer) checkTarget() error {
 			return fmt.Errorf("%s: is one of the inputs; choose another output with --out", m.path)
 		}
 	}
+	if t, err := parquet.Open(m.path); err == nil && !m.Force && isImported(t) && versionOf(metadataOf(t)) > importedVersion {
+		return fmt.Errorf("%s: is a catalogue of format version %d, from a newer sirenflow; choose another output with --out, or replace it with --force", m.path, versionOf(metadataOf(t)))
+	}
 	if !m.Force && info.Size() > 0 && importDigest(m.path) == "" {
 		return fmt.Errorf("%s: exists, and is not an imported catalogue; choose another output with --out, or replace it with --force", m.path)
 	}

@@ -29,10 +29,16 @@ func metadataOf(t table.Table) map[string]string {
 	return nil
 }
 
+// versionOf is that of an import's format, or 0 if it is damaged.
+func versionOf(metadata map[string]string) int {
+	version, _ := strconv.Atoi(metadata["sirenflow.version"])
+	return version
+}
+
 // fillImported reads the bands from the metadata, and sees that nothing is converted twice.
 func (s *scheme) fillImported(metadata map[string]string) error {
-	version, err := strconv.Atoi(metadata["sirenflow.version"])
-	if err == nil && version > importedVersion {
+	version := versionOf(metadata)
+	if version > importedVersion {
 		return s.errorf("is a catalogue of format version %d, and this sirenflow reads up to %d; upgrade sirenflow, or import it again", version, importedVersion)
 	}
 	var names []string
@@ -54,7 +60,13 @@ func (s *scheme) fillImported(metadata map[string]string) error {
 	for _, p := range presets {
 		if strings.HasPrefix(recipe, p.title+":") {
 			applied.Preset = p.name
+			if strings.Contains(recipe, noCutNote) && len(applied.Where)+len(s.Where) == 0 {
+				s.cautions = append(s.cautions, p.title+" also lists stars and artefacts, and no cut removed them from this import; import it again with --where")
+			}
 		}
+	}
+	if s.Preset == noPreset {
+		s.Preset = ""
 	}
 	return s.dropApplied(applied)
 }

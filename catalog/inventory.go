@@ -2,6 +2,7 @@ package catalog
 
 import (
 	"context"
+	"encoding/json"
 	"fmt"
 	"io/fs"
 	"os"
@@ -40,10 +41,11 @@ type file struct {
 
 	// Any other file has these, from its header.
 	companions []*file
-	indexed    bool    // it has blocks
-	extent     *extent // of all its blocks, if it has any
-	digest     string  // of a Parquet file of ours
-	imported   bool    // by us, so that its index is exact
+	indexed    bool       // it has blocks
+	extent     *extent    // of all its blocks, if it has any
+	digest     string     // of a Parquet file of ours
+	imported   bool       // by us, so that its index is exact
+	sources    []Checksum // the names and sizes of what it was imported from
 
 	rows atomic.Pointer[int64] // nil until it has been opened
 }
@@ -62,6 +64,9 @@ func (f *file) describe(r *reading) error {
 	}
 	if digest, ours := parquet.Digest(r.table); ours {
 		f.digest, f.imported = digest, isImported(r.table)
+	}
+	if isImported(r.table) {
+		_ = json.Unmarshal([]byte(metadataOf(r.table)["sirenflow.inputs"]), &f.sources) // the rows can be read without it
 	}
 	_, f.indexed = r.table.(table.Indexed)
 	for _, block := range blocksOf(r) {
@@ -93,7 +98,11 @@ type finder struct {
 
 func findFiles(given []string) (*inventory, error) {
 	s := finder{&inventory{}, map[any]string{}}
+	checked := map[string]bool{}
 	for _, path := range given {
+		if err := checkOutsideMargins(path, checked); err != nil {
+			return nil, err
+		}
 		info, err := os.Stat(path)
 		switch {
 		case err != nil:
@@ -168,6 +177,22 @@ func (v *inventory) checkSetAside() error {
 	for _, path := range v.setAside {
 		if !read[filepath.Base(path)] {
 			return fmt.Errorf("%s: is named like the row-matched redshifts of another file, which is read without them; leave it out, or rename it if it lists galaxies of its own", path)
+		}
+	}
+	return nil
+}
+
+// checkSources refuses an import along with a file that it was made from.
+func (v *inventory) checkSources() error {
+	importOf := map[Checksum]*file{}
+	for _, f := range v.files {
+		for _, source := range f.sources {
+			importOf[Checksum{Name: filepath.Base(source.Name), Bytes: source.Bytes}] = f
+		}
+	}
+	for _, f := range v.files {
+		if made := importOf[Checksum{Name: filepath.Base(f.path), Bytes: f.stamp.Bytes}]; made != nil && made != f {
+			return fmt.Errorf("%s: was imported from %s, so galaxies would count twice; name the import alone, or move it away from its sources", made.path, f.path)
 		}
 	}
 	return nil

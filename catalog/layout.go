@@ -177,7 +177,7 @@ func (l Layout) resolve(t table.Table, preset string, allBands bool) (*reading, 
 	if err := s.chooseBands(allBands); err != nil {
 		return nil, err
 	}
-	for _, step := range []func() error{s.findColumns, s.settleCoordinates, s.settleRedshifts, s.addFilters} {
+	for _, step := range []func() error{s.findColumns, s.settleCoordinates, s.settleRedshifts, s.checkFrame, s.addFilters} {
 		if err := step(); err != nil {
 			return nil, err
 		}

@@ -2,6 +2,7 @@ package catalog
 
 import (
 	"cmp"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -16,10 +17,12 @@ type preset struct {
 	fill func(*scheme) error
 }
 
+const gwcosmoTitle = "gwcosmo catalogue"
+
 var presets = []preset{
 	{gladePlus, "GLADE+", isGladePlus, fillGladePlus},
 	{glade24, "GLADE 2.4", func(*scheme) bool { return false }, fillGlade24}, // has no header to be known by
-	{"gwcosmo", "gwcosmo catalogue", isGwcosmo, fillGwcosmo},
+	{"gwcosmo", gwcosmoTitle, isGwcosmo, fillGwcosmo},
 	{"des-y6", "DES Y6 Gold", isDES, fillDES},
 	{"desi-legacy", "DESI Legacy Surveys", isLegacy, fillLegacy},
 }
@@ -34,9 +37,6 @@ func presetNames() []string {
 
 // applyPreset applies the named preset or, for "", the one that the columns suggest.
 func (s *scheme) applyPreset(name string) error {
-	if name == noPreset {
-		return nil
-	}
 	if metadata := metadataOf(s.table); metadata["sirenflow.format"] == importedFormat {
 		return s.fillImported(metadata)
 	}
@@ -59,6 +59,20 @@ func (s *scheme) applyPreset(name string) error {
 	return nil
 }
 
+// notABand matches the ends of names such as magnitude_err and magnitude_r_flag.
+var notABand = regexp.MustCompile(`(?i)err|sigma|uncert|flag|(^|[_.-])(e|sig|unc|sd|std|stddev|i?var|variance|snr|lim|limit|min|max|low|lower|high|upper|abs|absolute|band|type|source|system|unit|weight)($|[_.-])`)
+
+// namedBands are the columns magnitude_BAND.
+func (s *scheme) namedBands() (bands []bandColumn) {
+	for _, column := range s.table.Columns() {
+		name, ok := strings.CutPrefix(column.Name, magnitudeColumn(""))
+		if ok && bandName.MatchString(name) && !notABand.MatchString(name) {
+			bands = append(bands, bandColumn{name: name, column: column.Name})
+		}
+	}
+	return bands
+}
+
 // suggest sets the columns that the user has not named.
 func (s *scheme) suggest(ra, dec, z, sigmaZ string) {
 	c := &s.Columns
@@ -72,9 +86,11 @@ func (s *scheme) offer(band bandColumn) {
 	}
 }
 
+const noCutNote = "the preset makes no cut on "
+
 // warnOfNoCuts is for surveys that list stars and artefacts along with the galaxies.
 func (s *scheme) warnOfNoCuts(columns, example string) {
-	s.notes = append(s.notes, "the preset makes no cut on "+columns)
+	s.notes = append(s.notes, noCutNote+columns)
 	if len(s.Where) == 0 {
 		s.cautions = append(s.cautions, s.title+" also lists stars and artefacts, and no cut removes them; set where to conditions such as "+example)
 	}

@@ -58,7 +58,7 @@ func TestGladePlusSelectionAndErrors(t *testing.T) {
 	o.wantBands(t, "bJ")
 	o.want(t, Magnitude, 0, 17)
 
-	o = readWith(t, Layout{Columns: Columns{Z: "zhelio", Magnitude: "e_Hmag"}, RedshiftError: "0.5 z", Where: []string{"f_zcmb == 1"}}, path, true)
+	o = readWith(t, Layout{Frame: "cmb", Columns: Columns{Z: "zhelio", Magnitude: "e_Hmag"}, RedshiftError: "0.5 z", Where: []string{"f_zcmb == 1"}}, path, true)
 	o.wantBands(t, "")
 	o.want(t, SigmaZ, 0, 0.002, 0.002)
 	wantRefusal(t, Layout{Band: "r-des"}, path, "only in K, B, W1, bJ")

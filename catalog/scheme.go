@@ -102,9 +102,24 @@ func (s *scheme) chooseBands(all bool) error {
 		}
 		s.sparseBands = true
 	}
+	if all && s.title == "" && s.Band == "" && s.Columns.Magnitude == "" {
+		for _, band := range s.namedBands() {
+			if !slices.ContainsFunc(offered, func(b bandColumn) bool {
+				return strings.EqualFold(b.name, band.name) || strings.EqualFold(b.column, band.column)
+			}) {
+				offered, s.sparseBands = append(offered, band), true
+			}
+		}
+	}
 	first, err := s.firstBand(offered)
 	if err != nil {
 		return err
+	}
+	if s.Band != "" && s.Columns.Magnitude == "" && findBand(offered, s.Band) < 0 && s.has(Magnitude) {
+		if others := s.namedBands(); len(others) > 0 {
+			s.cautions = append(s.cautions, fmt.Sprintf("%s: has %s but no %s, so magnitude is taken to be in band %s; check that it is",
+				s.table.Path(), others[0].column, magnitudeColumn(s.Band), s.Band))
+		}
 	}
 	s.bands = []bandColumn{first}
 	for _, band := range offered {

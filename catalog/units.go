@@ -76,6 +76,19 @@ func (s *scheme) isVelocity(column string) (bool, error) {
 	return false, nil
 }
 
+// checkFrame sees that redshifts whose frame is known are moved neither twice nor, unawares, not at all.
+func (s *scheme) checkFrame() error {
+	name := strings.ToLower(s.Columns.Z)
+	inCMB := strings.Contains(name, cmbFrame) || s.title == gwcosmoTitle && name == Z
+	switch {
+	case inCMB && s.Frame == heliocentric:
+		return s.errorf("column %q is in the CMB frame already; remove the setting frame, or name a heliocentric column for z", s.Columns.Z)
+	case !inCMB && s.Frame == "" && strings.Contains(name, "helio"):
+		return s.errorf("column %q seems heliocentric; set frame to %q to move it to the CMB frame, or to %q to leave it", s.Columns.Z, heliocentric, cmbFrame)
+	}
+	return nil
+}
+
 func (s *scheme) settleRedshifts() error {
 	for _, band := range s.bands {
 		if band.transmission == "" && fluxUnit.MatchString(s.statedUnit(band.column)) {

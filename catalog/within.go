@@ -6,6 +6,7 @@ import (
 	"sync/atomic"
 
 	"github.com/sirenflow/sirenflow/astro/healpix"
+	"github.com/sirenflow/sirenflow/formats/parquet"
 	"github.com/sirenflow/sirenflow/formats/table"
 )
 
@@ -32,14 +33,25 @@ func blocksOf(r *reading) []block {
 	}
 	known := slices.DeleteFunc([]string{r.healpix, r.ra, r.dec}, func(name string) bool { return name == "" })
 	var blocks []block
-	for _, b := range indexed.Blocks(known...) {
+	var complete []bool
+	if counted, ok := r.table.(interface{ WithoutNulls(column string) []bool }); ok && r.healpix != "" {
+		complete = counted.WithoutNulls(r.healpix)
+	}
+	_, ours := parquet.Digest(r.table)
+	imported := ours && isImported(r.table)
+	for n, b := range indexed.Blocks(known...) {
 		of := func(name string) bounds {
 			if i := slices.Index(known, name); i >= 0 {
 				return boundsOf(b.Low[i], b.High[i])
 			}
 			return unbounded
 		}
-		blocks = append(blocks, block{b.Span, extent{of(r.healpix), of(r.ra), of(r.dec)}})
+		// A row with no index may lie anywhere, so the coordinates must decide.
+		index := unbounded
+		if imported || n < len(complete) && complete[n] {
+			index = of(r.healpix)
+		}
+		blocks = append(blocks, block{b.Span, extent{index, of(r.ra), of(r.dec)}})
 	}
 	return blocks
 }

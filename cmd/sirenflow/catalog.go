@@ -80,7 +80,12 @@ func (a *app) importCatalog(ctx context.Context, inputs []string, layout catalog
 	}
 	for _, input := range files {
 		if sameFile(input, filepath.Dir(path)) {
-			a.console.warn(fmt.Sprintf("%s now lies among its inputs; move it, or reading the folder %s will meet each galaxy twice", path, input))
+			a.console.warn(fmt.Sprintf("%s now lies among its inputs; move it, or reading the folder %s will be refused", path, input))
+			break
+		}
+		if len(files) > 1 && sameFile(filepath.Dir(input), filepath.Dir(path)) {
+			a.console.warn(fmt.Sprintf("%s now lies among its inputs; move it, or a folder or pattern that takes in both will be refused", path))
+			break
 		}
 	}
 	a.console.endStep()
@@ -119,6 +124,9 @@ func importPath(out string, inputs []string) string {
 	}
 	if strings.Trim(name, `./\`) == "" {
 		return defaultImportName
+	}
+	if sameFile(name+".parquet", inputs[0]) {
+		return name + ".sorted.parquet"
 	}
 	return name + ".parquet"
 }

@@ -44,7 +44,8 @@ func TestImportRefusals(t *testing.T) {
 		{"a.csv --set catalog.angle=rad", exitUsage, `"angles"`},
 		{"absent.csv", exitFailure, "absent.csv: no such file"},
 		{"*.fits", exitFailure, "no file matches"},
-		{"b.parquet --force", exitFailure, "b.parquet: is one of the inputs"},
+		{"**/*.fits", exitFailure, "** does not recurse"},
+		{"b.parquet --out b.parquet --force", exitFailure, "b.parquet: is one of the inputs"},
 		{"a.csv --out b.parquet", exitFailure, "--force"},
 		{"a.csv --out b.parquet/c.parquet", exitFailure, "cannot write"},
 		{"a.csv --where z>1", exitFailure, "none of its 3 rows was kept"},
@@ -110,4 +111,19 @@ distance, nearest = KDTree(points(got)).query(points(want))
 worst = [distance.max()] + [np.abs(got[name].to_numpy()[nearest] - want[name].to_numpy()).max() for name in ("z", "sigma_z")]
 assert len(got) == len(want) and np.all(np.array(worst) < 1e-6), (len(got), len(want), worst)
 `, derived)
+}
+
+func TestImportBesideItsSources(t *testing.T) {
+	t.Chdir(t.TempDir())
+	write(t, "a.csv", smallSurvey)
+	write(t, "b.csv", smallSurvey)
+	if _, stderr := sirenflow(t, 0, "catalog import *.csv"); strings.Count(stderr, "among its inputs") != 1 {
+		t.Errorf("printed %q", stderr)
+	}
+	if _, stderr := sirenflow(t, exitFailure, "catalog import . --out all.parquet"); !strings.Contains(stderr, "was imported from") {
+		t.Errorf("printed %q", stderr)
+	}
+	if stdout, _ := sirenflow(t, 0, "catalog import catalog.parquet"); !strings.Contains(stdout, "catalog.sorted.parquet") {
+		t.Errorf("printed %q", stdout)
+	}
 }

@@ -18,6 +18,7 @@ type columnChunk struct {
 	start, size int64
 	low, high   float64
 	codec       format.CompressionCodec
+	noNulls     bool  // as the statistics state
 	fault       uint8 // why it cannot be read, which matters only if it is selected
 }
 
@@ -99,7 +100,7 @@ func (f *footer) readChunk(v value, c *column) (chunk columnChunk, values int64)
 				case 11:
 					dictionary = field.int()
 				case 12:
-					chunk.low, chunk.high = c.readRange(field)
+					chunk.low, chunk.high, chunk.noNulls = c.readRange(field)
 				default:
 					field.skip()
 				}
@@ -124,9 +125,10 @@ func (f *footer) readChunk(v value, c *column) (chunk columnChunk, values int64)
 	return chunk, values
 }
 
-// readRange returns the bounds that statistics give, or infinite ones if they cannot be trusted.
-func (c *column) readRange(statistics value) (low, high float64) {
-	const legacyMax, legacyMin, maxValue, minValue = 1, 2, 5, 6
+// readRange returns the bounds that statistics give, or infinite ones if they cannot be trusted,
+// and whether they count the nulls as none.
+func (c *column) readRange(statistics value) (low, high float64, noNulls bool) {
+	const legacyMax, legacyMin, nullCount, maxValue, minValue = 1, 2, 3, 5, 6
 	// Old writers compared all values as if they were signed, and let NaN spoil a range.
 	legacy := c.isInteger() && !c.unsigned
 	low, high = math.Inf(-1), math.Inf(1)
@@ -134,6 +136,8 @@ func (c *column) readRange(statistics value) (low, high float64) {
 		switch {
 		case c.holds != numbers:
 			field.skip()
+		case id == nullCount:
+			noNulls = field.int() == 0
 		case id == minValue || id == legacyMin && legacy:
 			low = c.bound(field.bytes(), math.Inf(-1))
 		case id == maxValue || id == legacyMax && legacy:
@@ -143,9 +147,9 @@ func (c *column) readRange(statistics value) (low, high float64) {
 		}
 	}
 	if low <= high {
-		return low, high
+		return low, high, noNulls
 	}
-	return math.Inf(-1), math.Inf(1)
+	return math.Inf(-1), math.Inf(1), noNulls
 }
 
 // bound converts a stored value, and rounds a large integer outward.

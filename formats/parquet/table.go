@@ -109,3 +109,14 @@ func (t parquetTable) Blocks(columns ...string) []table.Block {
 	}
 	return blocks
 }
+
+// WithoutNulls reports, for each block, whether the file states that a column of numbers has no null there.
+func (t parquetTable) WithoutNulls(column string) []bool {
+	complete := make([]bool, len(t.groups))
+	if index := table.Find(t.Columns(), column); index >= 0 {
+		for g, group := range t.groups {
+			complete[g] = !t.columns[index].optional || group.chunks[index].noNulls
+		}
+	}
+	return complete
+}

@@ -59,6 +59,9 @@ func Expand(dir, pattern string) ([]string, error) {
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", literal, err)
 	}
+	if len(matches) == 0 && strings.Contains(pattern, "**") {
+		return nil, fmt.Errorf("%s: no file matches, and ** does not recurse; name a catalogue's folder to read all that is below it", literal)
+	}
 	if len(matches) == 0 {
 		return nil, fmt.Errorf("%s: no file matches; check the pattern", literal)
 	}
