@@ -21,8 +21,8 @@ import (
 )
 
 const (
-	// bucketRows are sorted within the processor's cache.
-	bucketRows = 1 << 15
+	// bucketRows keeps each sort quick, and the buckets few: scattering into thousands is slow.
+	bucketRows = 1 << 17
 	// More buckets than this would make each write too small.
 	maxBuckets = 4096
 )
