@@ -178,7 +178,7 @@ func TestAFailedPlanAddsNothing(t *testing.T) {
 
 func TestDamageIsALoss(t *testing.T) {
 	r, dir := makeRows(20, uniform), t.TempDir()
-	sorter := r.filled(t, dir, 1e5)
+	sorter := r.filled(t, dir, 4e5)
 	path := filepath.Join(dir, "bucket-0001")
 	whole := testenv.Must(os.ReadFile(path))(t)
 	versions := [][]byte{nil, whole[:len(whole)-1], make([]byte, len(whole)), testenv.Must(os.ReadFile(filepath.Join(dir, "bucket-0000")))(t)}
@@ -203,7 +203,7 @@ func TestDamageIsALoss(t *testing.T) {
 
 func TestReleaseFreesOnlyEarlierRows(t *testing.T) {
 	r, dir, options := makeRows(2000, uniform), t.TempDir(), testenv.Options(t, 2)
-	sorter := r.filled(t, dir, 1e6)
+	sorter := r.filled(t, dir, 4e6)
 	files := func() int { return len(testenv.Must(os.ReadDir(dir))(t)) }
 	for before, last := 250, files(); before <= 2000; before += 250 {
 		if err := sorter.Release(int64(before)); err != nil {
