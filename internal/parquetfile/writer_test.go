@@ -250,6 +250,9 @@ func TestMisuseIsRefused(t *testing.T) {
 }
 
 func TestMemoryIsLittleMoreThanARowGroup(t *testing.T) {
+	if testing.Short() {
+		t.Skip("short runs are for the race detector, under which pools forget their buffers")
+	}
 	random, noise := rand.New(rand.NewPCG(1, 2)), make([]float64, 1<<14)
 	for i := range noise {
 		noise[i] = random.Float64()
