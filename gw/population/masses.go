@@ -54,14 +54,19 @@ func (p Pairing) exponent(m2 float64) float64 {
 }
 
 // LnDensity is the logarithm of the normalised density, per solar mass squared.
-// The first call takes some milliseconds, to normalise. A likelihood never pays
-// that, since the constant cancels.
 func (d *Masses) LnDensity(m1, m2 float64) float64 {
 	if !(m2 > 0 && m2 <= m1) || math.IsInf(m1, 1) {
 		return math.Inf(-1)
 	}
+	return d.Primary.LnAt(m1) + d.Secondary.LnAt(m2) + d.Pairing.exponent(m2)*math.Log(m2/m1) - d.LnNorm()
+}
+
+// LnNorm is the logarithm of the integral of the factors and the pairing over
+// m1 >= m2. The first call takes some milliseconds. A likelihood never pays that,
+// since the constant cancels.
+func (d *Masses) LnNorm() float64 {
 	d.once.Do(func() { d.lnNorm = math.Log(d.integral()) })
-	return d.Primary.LnAt(m1) + d.Secondary.LnAt(m2) + d.Pairing.exponent(m2)*math.Log(m2/m1) - d.lnNorm
+	return d.lnNorm
 }
 
 // integral sweeps upward in ln m1, carrying the integrals over m2 <= m1 for both exponents.

@@ -1,6 +1,7 @@
 package population
 
 import (
+	"fmt"
 	"math"
 	"slices"
 )
@@ -19,6 +20,20 @@ func (m massModel) Masses(values Values) (*Masses, error) {
 		return nil, r.err
 	}
 	return masses, nil
+}
+
+// ordered lists the pairs of parameters of which the first may not be the greater.
+var ordered = [][2]string{
+	{"mu_g_low", "mu_g_high"}, {"mu_g_0", "mu_g_1"}, {"mu_g_1", "mu_g_2"}, {"notch_left", "notch_right"},
+}
+
+func (m massModel) Check(values Values) error {
+	for _, pair := range ordered {
+		if low, high := values[pair[0]], values[pair[1]]; low > high && slices.Contains(m.parameters, pair[0]) {
+			return fmt.Errorf("%s = %g must not be above %s = %g", pair[0], low, pair[1], high)
+		}
+	}
+	return nil
 }
 
 var massModels = map[string]MassModel{

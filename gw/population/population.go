@@ -4,18 +4,15 @@ package population
 
 import (
 	"fmt"
-	"maps"
 	"math"
 	"slices"
 	"strings"
-
-	"github.com/sirenflow/sirenflow/internal/suggest"
 )
 
 // Values gives parameters their values, by name.
 type Values map[string]float64
 
-// A MassModel is a family of mass distributions.
+// A MassModel is a family of mass distributions. Its methods are called from many goroutines.
 type MassModel interface {
 	// Parameters lists the names that Masses needs.
 	Parameters() []string
@@ -23,7 +20,7 @@ type MassModel interface {
 	Masses(Values) (*Masses, error)
 }
 
-// A RateModel is a family of merger rates.
+// A RateModel is a family of merger rates. Its methods are called from many goroutines.
 type RateModel interface {
 	// Parameters lists the names that Rate needs.
 	Parameters() []string
@@ -31,30 +28,12 @@ type RateModel interface {
 	Rate(Values) (Rate, error)
 }
 
-// MassModelNamed returns a built-in model, such as "fullpop", "power_law_peak" or "bns".
-func MassModelNamed(name string) (MassModel, error) { return named("mass", name, massModels) }
-
-// RateModelNamed returns "madau_dickinson", "power_law" or "constant".
-func RateModelNamed(name string) (RateModel, error) { return named("rate", name, rateModels) }
-
-// IsParameter reports whether any built-in mass or rate model has a parameter of this name.
-func IsParameter(name string) bool {
-	var known []string
-	for _, model := range massModels {
-		known = append(known, model.Parameters()...)
-	}
-	for _, model := range rateModels {
-		known = append(known, model.Parameters()...)
-	}
-	return slices.Contains(known, name)
-}
-
-func named[Model any](kind, name string, models map[string]Model) (Model, error) {
-	model, ok := models[name]
-	if !ok {
-		return model, fmt.Errorf("unknown %s model %q; %s", kind, name, suggest.Remedy(name, slices.Sorted(maps.Keys(models))))
-	}
-	return model, nil
+// A Constrained model has values that it can score, but that inference must leave
+// out: two peaks in the wrong order, say, which only swap their labels. A
+// [MassModel] or a [RateModel] may be one.
+type Constrained interface {
+	// Check returns the first constraint that the values break.
+	Check(Values) error
 }
 
 // Canonical returns the name among known that name stands for, where peaks may
