@@ -58,6 +58,8 @@ type Trial struct {
 	Epsilons []float64
 }
 
+var errIncompleteTrial = errors.New("a trial needs masses and a rate")
+
 // A Result is the likelihood at one point, with the merger rate integrated out.
 // Its slices follow the order of the events, and must not be changed.
 type Result struct {
@@ -66,6 +68,12 @@ type Result struct {
 	// Events holds ln L - ln xi for each event, up to a constant, where xi is the
 	// selection function. It is -Inf where either is zero.
 	Events []float64
+	// Spectral holds what Events would, had each event no catalogue and no
+	// counterpart. For one that has either, it takes the plain mean of the weights.
+	Spectral []float64
+	// Variance is that of LnLikelihood over fresh draws of the posterior samples and
+	// the injections, taking each event as a plain mean. It is +Inf where a sum is empty.
+	Variance float64
 	// InjectionSamples is the effective number of injections.
 	InjectionSamples float64
 	// EventSamples holds each event's effective number of posterior samples.
@@ -88,7 +96,7 @@ type Likelihood struct {
 	options    pipeline.Options
 	events     []event
 	injections *samples
-	lnTotal    float64
+	generated  float64 // the number of injections, found or not
 	tasks      []task
 	distances  [2]float64 // the least and greatest lnDistance of any sample
 	galaxies   *galaxies  // nil if no event has a footprint
@@ -105,7 +113,7 @@ func New(ctx context.Context, config Config) (*Likelihood, error) {
 	if err := config.check(); err != nil {
 		return nil, err
 	}
-	l := &Likelihood{options: config.Options, lnTotal: math.Log(config.Injections.Generated), events: make([]event, len(config.Events))}
+	l := &Likelihood{options: config.Options, generated: config.Injections.Generated, events: make([]event, len(config.Events))}
 	count := workers.Count(config.Options.Workers)
 	workers.Each(count, 1+len(l.events), func(_, i int) {
 		if i == 0 {
@@ -199,7 +207,7 @@ func (l *Likelihood) evaluate(ctx context.Context, trials []Trial) ([]outcome, e
 	outcomes := make([]outcome, len(trials))
 	for i, trial := range trials {
 		if trial.Masses == nil || trial.Rate == nil {
-			return nil, errors.New("a trial needs masses and a rate")
+			return nil, errIncompleteTrial
 		}
 		outcomes[i].Trial = trial
 		if err := l.galaxies.prepare(ctx, &outcomes[i]); err != nil {
@@ -230,7 +238,8 @@ func (l *Likelihood) appendResults(results []Result, o *outcome) ([]Result, erro
 		shared.WidenedKernels += e.widened
 		shared.CoarseLattices += e.coarse
 	}
-	lnSelection := o.selection.ln() - l.lnTotal
+	lnSelection := o.selection.ln() - math.Log(l.generated)
+	shared.Spectral, shared.Variance = l.spectral(o, lnSelection), l.variance(shared)
 	for k, epsilon := range o.Epsilons {
 		r := shared
 		r.Events = make([]float64, len(l.events))
@@ -249,4 +258,30 @@ func (l *Likelihood) appendResults(results []Result, o *outcome) ([]Result, erro
 		results = append(results, r)
 	}
 	return results, nil
+}
+
+func (l *Likelihood) spectral(o *outcome, lnSelection float64) []float64 {
+	values := make([]float64, len(l.events))
+	for i := range values {
+		switch e := &l.events[i]; {
+		case o.invalid != nil || math.IsInf(lnSelection, -1):
+			values[i] = math.Inf(-1)
+		case len(e.patches) == 0 && e.counterpart == nil:
+			values[i] = o.events[i].ln(0) - lnSelection
+		default:
+			values[i] = o.events[i].all.ln() - math.Log(float64(e.samples.count)) - lnSelection
+		}
+	}
+	return values
+}
+
+// variance adds those of the means' logarithms. The selection function's error is
+// the same for every event, so it grows with the square of their number.
+func (l *Likelihood) variance(r Result) float64 {
+	events := float64(len(l.events))
+	total := events * events * max(0, 1/r.InjectionSamples-1/l.generated)
+	for i, effective := range r.EventSamples {
+		total += max(0, 1/effective-1/float64(l.events[i].samples.count))
+	}
+	return total
 }
