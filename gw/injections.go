@@ -15,6 +15,8 @@ type InjectionFile struct {
 	Path string
 	// Generated counts all injections that were simulated, found or not.
 	Generated float64
+	// Years is the observing time that Generated refers to, or 0 if it is not known.
+	Years float64
 	// FAR, per year, and SNR are the cuts on the columns far and snr; 0 is no cut.
 	// A row is found if it is below the first or above the second. With no cut,
 	// every row is.

@@ -7,15 +7,11 @@ import (
 	"strings"
 
 	"github.com/sirenflow/sirenflow/gw"
-	"github.com/sirenflow/sirenflow/inference/likelihood"
 )
 
 // The checks here warn of inputs that are each well formed, but do not fit together.
 
 func (j *job) crossCheck(d *data) {
-	found := d.injections.Injections.Samples.Distance
-	nearest, farthest := slices.Min(found), slices.Max(found)
-	var outside []string
 	for i, e := range d.events {
 		s, files := e.Samples, j.events[i]
 		same := func(other gw.Event) bool {
@@ -23,10 +19,6 @@ func (j *job) crossCheck(d *data) {
 		}
 		if first := slices.IndexFunc(d.events[:i], same); first >= 0 {
 			j.warnf("%s and %s have the same samples, so one event counts twice; check %s", d.events[first].Name, e.Name, files.samples.Path)
-		}
-		// A rare event can be nearer than any injection, but not ten times nearer.
-		if slices.Max(s.Distance) < nearest/10 || slices.Min(s.Distance) > farthest {
-			outside = append(outside, e.Name)
 		}
 		for _, path := range []string{files.samples.Path, files.skyMap} {
 			own, other := releaseName.FindString(e.Name), releaseName.FindString(filepath.Base(path))
@@ -36,9 +28,36 @@ func (j *job) crossCheck(d *data) {
 		}
 		j.checkPositions(e, files.samples.Path)
 	}
+	for _, g := range d.groups {
+		j.checkCoverage(g, d.events)
+	}
+	if !slices.ContainsFunc(d.groups, func(g group) bool { return g.mass == 0 }) {
+		j.warnf("every event has a mass model of its own, so none uses %s, the one under [model]", j.model.masses[0].name)
+	}
+}
+
+// checkCoverage warns of events that lie where their injections do not.
+func (j *job) checkCoverage(g group, events []gw.Event) {
+	found := g.injections.Injections.Samples
+	nearest, farthest, lightest := slices.Min(found.Distance), slices.Max(found.Distance), slices.Min(found.Mass2)
+	var outside, light []string
+	for _, i := range g.events {
+		s := events[i].Samples
+		// A rare event can be nearer than any injection, but not ten times nearer.
+		if slices.Max(s.Distance) < nearest/10 || slices.Min(s.Distance) > farthest {
+			outside = append(outside, events[i].Name)
+		}
+		if slices.Max(s.Mass2) < 0.8*lightest {
+			light = append(light, events[i].Name)
+		}
+	}
 	if len(outside) > 0 {
 		j.warnf("the distances of %s, first %s, lie outside those of %s (%.3g to %.3g); check that all are in Mpc",
-			count(len(outside), "event"), outside[0], j.injections.Path, nearest, farthest)
+			count(len(outside), "event"), outside[0], g.file.Path, nearest, farthest)
+	}
+	if len(light) > 0 {
+		j.warnf("the masses of %s, first %s, lie below those of %s (from %.3g), which biases the selection function; "+
+			"give each a mass model and injections of its own", count(len(light), "event"), light[0], g.file.Path, lightest)
 	}
 }
 
@@ -66,7 +85,7 @@ func degreesFrom(s gw.Samples, ra, dec float64) []float64 {
 	return angles
 }
 
-func (j *job) checkFootprints(d *data, l *likelihood.Likelihood) {
+func (j *job) checkFootprints(d *data, l *Likelihood) {
 	using := 0
 	for i, f := range l.Footprints() {
 		if f.Pixels > 0 {
@@ -83,7 +102,7 @@ func (j *job) checkFootprints(d *data, l *likelihood.Likelihood) {
 		}
 		return
 	}
-	listed, expected := l.Galaxies()
+	listed, expected := l.galaxies()
 	j.infof("likelihood: the catalogue informs %d of %s, with %.0f galaxies where the luminosity function predicts %.0f",
 		using, count(len(d.events), "event"), listed, expected)
 	// Clustering and chance allow a good deal, above all among a few galaxies.

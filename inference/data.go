@@ -19,18 +19,16 @@ import (
 type data struct {
 	events     []gw.Event
 	posteriors []*gw.Posterior
-	injections *gw.InjectionSet
-	prior      *prior.Prior // nil without a catalogue
+	groups     []group
+	injections *gw.InjectionSet // of the first group
+	prior      *prior.Prior     // nil without a catalogue
 }
 
 // load reads the small inputs first, so that a fault in one is found before the catalogue is streamed.
 func (j *job) load(ctx context.Context) (*data, error) {
-	if j.injections.Path == "" {
-		return nil, fmt.Errorf("%s: there is no [injections] section; add one, with path and total", j.path)
-	}
 	d := &data{}
 	var err error
-	if d.injections, err = j.injections.Read(ctx, j.resources("reading injections", "")); err != nil {
+	if d.groups, err = j.readGroups(ctx); err != nil {
 		return nil, err
 	}
 	skyMaps, err := j.readSkyMaps(ctx)
@@ -40,6 +38,7 @@ func (j *job) load(ctx context.Context) (*data, error) {
 	if err := j.readPosteriors(ctx, d, skyMaps, false); err != nil {
 		return nil, err
 	}
+	d.injections = d.groups[0].injections
 	j.describe(d)
 	j.crossCheck(d)
 	if j.catalog != nil {
@@ -117,10 +116,15 @@ func (j *job) describe(d *data) {
 	for _, p := range d.posteriors {
 		j.warnAll(p.Warnings)
 	}
-	set := d.injections
-	j.infof("injections: %d found of %.0f", set.Injections.Samples.Len(), set.Injections.Generated)
-	if len(set.Dropped) > 0 {
-		j.warnf("%s: dropped %s", j.injections.Path, describeDropped(set.Dropped))
+	for _, g := range d.groups {
+		set, whose := g.injections, ""
+		if len(d.groups) > 1 {
+			whose = fmt.Sprintf(", for %s with the mass model %s, first %s", count(len(g.events), "event"), j.model.masses[g.mass].name, d.events[g.events[0]].Name)
+		}
+		j.infof("injections: %d found of %.0f%s", set.Injections.Samples.Len(), set.Injections.Generated, whose)
+		if len(set.Dropped) > 0 {
+			j.warnf("%s: dropped %s", g.file.Path, describeDropped(set.Dropped))
+		}
+		j.warnAll(set.Warnings)
 	}
-	j.warnAll(set.Warnings)
 }

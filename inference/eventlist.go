@@ -21,6 +21,9 @@ type eventSettings struct {
 	samples     gw.PosteriorFile
 	skyMap      string
 	counterpart *gw.Counterpart
+	// mass indexes the model's masses, and injections has no path unless the event has its own.
+	mass       int
+	injections gw.InjectionFile
 }
 
 var (
@@ -91,6 +94,7 @@ func (a *Analysis) readEvent(t *document.Table, e *eventSettings) {
 	a.readPath(t, "samples", &e.samples.Path)
 	a.readPath(t, "skymap", &e.skyMap)
 	readPosteriorOptions(t, &e.samples)
+	a.readSelection(t, e)
 
 	var c gw.Counterpart
 	host := t.Table("counterpart")
@@ -109,6 +113,34 @@ func (a *Analysis) readEvent(t *document.Table, e *eventSettings) {
 		c.RA, c.Dec = c.RA*math.Pi/180, c.Dec*math.Pi/180
 		e.counterpart = &c
 	}
+}
+
+// eventMasses lists the mass models that events name. It looks ahead, since the
+// parameters are read before the events.
+func (a *Analysis) eventMasses() (names []string) {
+	events, _ := a.settings["event"].([]any)
+	for _, event := range events {
+		keys, _ := event.(map[string]any)
+		if name, ok := keys["mass"].(string); ok {
+			names = append(names, name)
+		}
+	}
+	return names
+}
+
+// readSelection reads the mass model and the injections that an event has for itself.
+func (a *Analysis) readSelection(t *document.Table, e *eventSettings) {
+	var mass string
+	if t.String("mass", &mass); mass != "" && len(a.model.masses) > 0 {
+		t.Check("mass", a.model.addMass(mass))
+		e.mass = a.model.massIndex(mass)
+	}
+	own := t.Table("injections")
+	own.Require("path", "total")
+	a.readPath(own, "path", &e.injections.Path)
+	own.NonNegative("total", &e.injections.Generated)
+	own.NonNegative("far", &e.injections.FAR)
+	own.NonNegative("snr", &e.injections.SNR)
 }
 
 // pairSkyMaps gives a map from the pattern to each event that has none of its own.

@@ -15,7 +15,7 @@ type guards struct{ injectionsPerEvent, eventSamples float64 }
 
 // A Likelihood evaluates an analysis at points given by parameter name.
 type Likelihood struct {
-	inner  *likelihood.Likelihood
+	groups []group
 	model  *model
 	guards guards
 	events []string
@@ -24,8 +24,11 @@ type Likelihood struct {
 // An Evaluation is the likelihood at one point, with the guards' verdicts on it.
 // The guards change none of its numbers.
 type Evaluation struct {
+	// Result's InjectionSamples are those of the first of [Likelihood.Groups].
 	likelihood.Result
-	// FewInjections is set if they have too few effective samples for the number of events.
+	// GroupInjections holds the effective number of injections of each group.
+	GroupInjections []float64
+	// FewInjections is set if any group's have too few effective samples for its number of events.
 	FewInjections bool
 	// FewSamples lists, by index, the events that have too few effective samples.
 	FewSamples []int
@@ -44,7 +47,7 @@ func (a *Analysis) CheckColumns(table string, columns []string) error {
 }
 
 func (a *Analysis) checkModel() error {
-	if a.model.mass == nil {
+	if len(a.model.masses) == 0 {
 		return fmt.Errorf("%s: there is no [model] section; add one, with mass and rate", a.path)
 	}
 	return nil
@@ -65,18 +68,18 @@ func (a *Analysis) Likelihood(ctx context.Context, options Options) (*Likelihood
 }
 
 func (j *job) likelihood(ctx context.Context, d *data) (*Likelihood, error) {
-	inner, err := likelihood.New(ctx, likelihood.Config{
-		Events: d.events, Injections: d.injections.Injections, Prior: d.prior,
+	config := likelihood.Config{
+		Prior:     d.prior,
 		Evaluator: j.evaluator, SmoothOutside: j.smoothOutside, Options: j.resources("reading the prior", ""),
-	})
-	if err != nil {
+	}
+	l := &Likelihood{groups: slices.Clone(d.groups), model: &j.model, guards: j.guards}
+	if err := l.layOut(ctx, config, d.events); err != nil {
 		return nil, err
 	}
-	l := &Likelihood{inner: inner, model: &j.model, guards: j.guards}
 	for _, e := range d.events {
 		l.events = append(l.events, e.Name)
 	}
-	j.checkFootprints(d, inner)
+	j.checkFootprints(d, l)
 	return l, nil
 }
 
@@ -84,7 +87,23 @@ func (j *job) likelihood(ctx context.Context, d *data) (*Likelihood, error) {
 func (l *Likelihood) Events() []string { return slices.Clone(l.events) }
 
 // Footprints describes how each event meets the catalogue.
-func (l *Likelihood) Footprints() []likelihood.Footprint { return l.inner.Footprints() }
+func (l *Likelihood) Footprints() []likelihood.Footprint {
+	footprints := make([]likelihood.Footprint, len(l.events))
+	for _, g := range l.groups {
+		scatter(footprints, g.events, g.inner.Footprints())
+	}
+	return footprints
+}
+
+// galaxies returns how many the prior lists in the footprints, and how many it
+// predicts there. A pixel counts once for each group that uses it.
+func (l *Likelihood) galaxies() (listed, expected float64) {
+	for _, g := range l.groups {
+		own, predicted := g.inner.Galaxies()
+		listed, expected = listed+own, expected+predicted
+	}
+	return listed, expected
+}
 
 // Evaluate takes points with a value for each of the named columns, which
 // override the analysis file's parameters. Many points in one call are faster
@@ -95,8 +114,8 @@ func (l *Likelihood) Evaluate(ctx context.Context, columns []string, points [][]
 		return nil, err
 	}
 	evaluations := make([]Evaluation, len(points))
-	var trials []likelihood.Trial
-	var valid []int // the points that have a trial
+	var trials [][]likelihood.Trial // by population, then mass model
+	var valid []int                 // the points that have a trial
 	var invalid error
 	for i, point := range points {
 		values, err := l.values(names, point)
@@ -104,24 +123,37 @@ func (l *Likelihood) Evaluate(ctx context.Context, columns []string, points [][]
 			return nil, err
 		}
 		if i == 0 || !samePopulation(names, point, points[i-1]) {
-			var trial likelihood.Trial
-			if trial, invalid = l.model.trial(values); invalid == nil {
-				trials = append(trials, trial)
+			var byMass []likelihood.Trial
+			if byMass, invalid = l.model.trials(values); invalid == nil {
+				trials = append(trials, byMass)
 			}
 		}
 		if invalid != nil {
-			evaluations[i].Result = l.nowhere(invalid)
+			evaluations[i] = l.nowhere(invalid)
 			continue
 		}
-		last := &trials[len(trials)-1]
-		last.Epsilons, valid = append(last.Epsilons, values[epsilon]), append(valid, i)
+		last := trials[len(trials)-1]
+		for mass := range last {
+			last[mass].Epsilons = append(last[mass].Epsilons, values[epsilon])
+		}
+		valid = append(valid, i)
 	}
-	results, err := l.inner.Evaluate(ctx, trials...)
-	if err != nil {
-		return nil, err
+	results := make([][]likelihood.Result, len(valid)) // by point, then group
+	for _, g := range l.groups {
+		own := make([]likelihood.Trial, len(trials))
+		for k := range own {
+			own[k] = trials[k][g.mass]
+		}
+		found, err := g.inner.Evaluate(ctx, own...)
+		if err != nil {
+			return nil, err
+		}
+		for k, result := range found {
+			results[k] = append(results[k], result)
+		}
 	}
-	for k, result := range results {
-		evaluations[valid[k]] = l.guards.judge(result)
+	for k, i := range valid {
+		evaluations[i] = l.merge(results[k])
 	}
 	return evaluations, nil
 }
@@ -148,23 +180,10 @@ func samePopulation(names []string, a, b []float64) bool {
 	return true
 }
 
-func (l *Likelihood) nowhere(why error) likelihood.Result {
-	return likelihood.Result{
-		LnLikelihood: math.Inf(-1), Events: slices.Repeat([]float64{math.Inf(-1)}, len(l.events)),
+func (l *Likelihood) nowhere(why error) Evaluation {
+	never := slices.Repeat([]float64{math.Inf(-1)}, len(l.events))
+	return Evaluation{GroupInjections: make([]float64, len(l.groups)), Result: likelihood.Result{
+		LnLikelihood: math.Inf(-1), Events: never, Spectral: never, Variance: math.Inf(1),
 		EventSamples: make([]float64, len(l.events)), Invalid: why,
-	}
-}
-
-func (g guards) judge(result likelihood.Result) Evaluation {
-	e := Evaluation{Result: result}
-	if result.Invalid != nil {
-		return e
-	}
-	e.FewInjections = result.InjectionSamples < g.injectionsPerEvent*float64(len(result.Events))
-	for i, effective := range result.EventSamples {
-		if effective < g.eventSamples {
-			e.FewSamples = append(e.FewSamples, i)
-		}
-	}
-	return e
+	}}
 }

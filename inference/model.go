@@ -2,6 +2,7 @@ package inference
 
 import (
 	"fmt"
+	"math"
 	"slices"
 	"strings"
 
@@ -9,7 +10,7 @@ import (
 	"github.com/sirenflow/sirenflow/gw/population"
 	"github.com/sirenflow/sirenflow/inference/internal/document"
 	"github.com/sirenflow/sirenflow/inference/likelihood"
-	"github.com/sirenflow/sirenflow/inference/sampler"
+	"github.com/sirenflow/sirenflow/inference/prior"
 	"github.com/sirenflow/sirenflow/internal/suggest"
 )
 
@@ -25,20 +26,20 @@ var (
 
 // model is the population and cosmology of an analysis.
 type model struct {
-	mass population.MassModel // nil if the file has no [model]
-	rate population.RateModel
+	// masses has the main model first, and then those that events name. It is empty if the file has no [model].
+	masses   []massModel
+	rate     population.RateModel
+	rateName string
 	// names lists every parameter. Epsilon is last, so that it varies fastest on a grid.
 	names []string
-	// parameters has those that are given, or have a default.
+	// parameters has those that are given, come from a preset, or have a default.
 	parameters map[string]parameter
+	presets    []string
 }
 
-// A parameter is fixed at a value, unless it has a prior.
-type parameter struct {
-	value  float64
-	prior  sampler.Prior
-	points int64
-	place  string
+type massModel struct {
+	population.MassModel
+	name string
 }
 
 func defaults() population.Values {
@@ -58,77 +59,62 @@ func cosmologyOf(given population.Values) cosmology.Parameters {
 
 func (a *Analysis) readModel(t, parameters *document.Table) {
 	m := &a.model
-	var mass, rate string
+	var mass string
 	gravity, host := "gr", "luminosity"
 	t.Require("mass", "rate")
 	t.String("mass", &mass)
-	t.String("rate", &rate)
+	t.String("rate", &m.rateName)
 	t.Choice("gravity", &gravity, "gr", "xi0_n", "cm")
 	t.Choice("host", &host, "luminosity")
+	m.readPresets(t)
 	m.names = slices.Concat([]string{hubble}, expansionParameters, gravityParameters[gravity])
 	if t.Present() {
-		var massErr, rateErr error
-		m.mass, massErr = population.MassModelNamed(mass)
-		m.rate, rateErr = population.RateModelNamed(rate)
-		t.Check("mass", massErr)
-		t.Check("rate", rateErr)
-		if massErr == nil && rateErr == nil {
-			m.names = slices.Concat(m.names, m.mass.Parameters(), m.rate.Parameters())
+		t.Check("mass", m.addMass(mass))
+		for _, own := range a.eventMasses() {
+			_ = m.addMass(own) // a fault is reported with its event
 		}
+		t.Check("rate", m.addRate())
 	}
 	m.names = append(m.names, epsilon)
-
-	m.parameters = map[string]parameter{}
-	for name, value := range defaults() {
-		if slices.Contains(m.names, name) {
-			m.parameters[name] = parameter{value: value}
-		}
-	}
-	for _, key := range parameters.Keys() {
-		p := readParameter(parameters, key)
-		name, err := m.resolve(key)
-		standard, isGravity := defaults()[key]
-		switch {
-		case err == nil && m.parameters[name].place != "":
-			parameters.Failf(key, "%s is given twice, under two names; keep one", name)
-		case err == nil:
-			m.parameters[name] = p
-		case p.prior == nil && (population.IsParameter(key) || isGravity && (p.value == standard || key == "n")):
-			a.warnings = append(a.warnings, fmt.Sprintf("%s: the chosen models do not use %s", p.place, key))
-		default:
-			parameters.Check(key, err)
-		}
-	}
+	a.readParameters(parameters, t.Place("preset"))
 }
 
-func readParameter(parameters *document.Table, key string) parameter {
-	p := parameter{place: parameters.Place(key)}
-	switch parameters.Value(key).(type) {
-	case map[string]any:
-	case []any:
-		parameters.Failf(key, "a range needs its prior's name, as in { uniform = [20, 140], points = 121 }")
-		return p
-	default:
-		parameters.Number(key, &p.value)
-		return p
+func (m *model) massIndex(name string) int {
+	return slices.IndexFunc(m.masses, func(mass massModel) bool { return mass.name == name })
+}
+
+func (m *model) addMass(name string) error {
+	if m.massIndex(name) >= 0 {
+		return nil
 	}
-	t, given := parameters.Table(key), 0
-	for _, kind := range []struct {
-		name string
-		make func(float64, float64) (sampler.Prior, error)
-	}{{"uniform", sampler.Uniform}, {"log_uniform", sampler.LogUniform}, {"normal", sampler.Normal}} {
-		var pair [2]float64
-		if t.Pair(kind.name, &pair) {
-			var err error
-			p.prior, err = kind.make(pair[0], pair[1])
-			t.Check(kind.name, err)
-			given++
+	mass, err := population.MassModelNamed(name)
+	if err == nil {
+		err = m.addNames(name, mass.Parameters())
+	}
+	if err == nil {
+		m.masses = append(m.masses, massModel{mass, name})
+	}
+	return err
+}
+
+func (m *model) addRate() (err error) {
+	if m.rate, err = population.RateModelNamed(m.rateName); err != nil {
+		return err
+	}
+	return m.addNames(m.rateName, m.rate.Parameters())
+}
+
+// addNames takes in a model's parameters. Models that use the same name share the value.
+func (m *model) addNames(model string, names []string) error {
+	for _, name := range names {
+		if _, taken := defaults()[name]; taken || name == hubble || slices.Contains(posteriorColumns, name) {
+			return fmt.Errorf("the model %s has a parameter %s, a name that means something else here; rename it", model, name)
+		}
+		if !slices.Contains(m.names, name) {
+			m.names = append(m.names, name)
 		}
 	}
-	if t.Int("points", &p.points, 2, 10_000_000); given != 1 {
-		t.Failf("", "give exactly one of uniform, log_uniform and normal")
-	}
-	return p
+	return nil
 }
 
 // resolve returns the model's own name for a parameter.
@@ -161,10 +147,11 @@ func (m *model) free() []string {
 // bind returns the model's names for the columns of some points, and checks that
 // with the fixed values they leave no parameter out.
 func (m *model) bind(columns []string) ([]string, error) {
-	names := make([]string, len(columns))
-	for i, column := range columns {
-		// As in any table, a column's letter case is free. No two parameters differ in case alone.
-		if i := slices.IndexFunc(m.names, func(name string) bool { return strings.EqualFold(name, column) }); i >= 0 {
+	names := make([]string, 0, len(columns))
+	for _, column := range columns {
+		// As in any table, a column's letter case is free, unless it tells two parameters apart.
+		i := slices.IndexFunc(m.names, func(name string) bool { return strings.EqualFold(name, column) })
+		if i >= 0 && !slices.Contains(m.names, column) {
 			column = m.names[i]
 		}
 		name, err := m.resolve(column)
@@ -174,7 +161,7 @@ func (m *model) bind(columns []string) ([]string, error) {
 		if slices.Contains(names, name) {
 			return nil, fmt.Errorf("%s is given twice; keep one", name)
 		}
-		names[i] = name
+		names = append(names, name)
 	}
 	var absent []string
 	for _, name := range m.names {
@@ -186,18 +173,45 @@ func (m *model) bind(columns []string) ([]string, error) {
 			return nil, fmt.Errorf("%s is free, so each point must give it; add a column, or fix it with --set parameters.%[1]s=VALUE", name)
 		}
 	}
-	if len(absent) > 0 {
+	if len(absent) > 0 && len(m.presets) > 0 {
+		return nil, fmt.Errorf("the preset %s has nothing for %s; give each under [parameters]", strings.Join(m.presets, " with "), strings.Join(absent, ", "))
+	} else if len(absent) > 0 {
 		return nil, fmt.Errorf("no value for %s; give each under [parameters]", strings.Join(absent, ", "))
 	}
 	return names, nil
 }
 
-// trial has no epsilons yet. An error means that the values describe no population.
-func (m *model) trial(values population.Values) (trial likelihood.Trial, err error) {
-	trial.Cosmology = cosmologyOf(values)
-	if trial.Masses, err = m.mass.Masses(values); err != nil {
-		return trial, err
+// trials has one for each mass model, with no epsilons yet. An error means that
+// the values describe no population.
+func (m *model) trials(values population.Values) ([]likelihood.Trial, error) {
+	trials := make([]likelihood.Trial, len(m.masses))
+	for i, mass := range m.masses {
+		masses, err := mass.Masses(values)
+		if err != nil {
+			return nil, err
+		}
+		trials[i] = likelihood.Trial{Cosmology: cosmologyOf(values), Masses: masses}
 	}
-	trial.Rate, err = m.rate.Rate(values)
-	return trial, err
+	rate, err := m.rate.Rate(values)
+	for i := range trials {
+		trials[i].Rate = rate
+	}
+	return trials, err
+}
+
+// allows reports whether inference may visit values, which give every parameter.
+// It touches no data.
+func (m *model) allows(values population.Values) bool {
+	breaks := func(model any) bool {
+		constrained, ok := model.(population.Constrained)
+		return ok && constrained.Check(values) != nil
+	}
+	if breaks(m.rate) || slices.ContainsFunc(m.masses, func(mass massModel) bool { return breaks(mass.MassModel) }) {
+		return false
+	}
+	if _, err := m.trials(values); err != nil {
+		return false
+	}
+	_, err := cosmology.New(cosmologyOf(values))
+	return err == nil && math.Abs(values[epsilon]) <= prior.MaxEpsilon
 }

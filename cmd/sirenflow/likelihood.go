@@ -54,7 +54,7 @@ func (a *app) answer(ctx context.Context, l *inference.Likelihood, points *point
 		}
 	}
 	// Rows wait here until their batch is whole, so a failure leaves no part of one.
-	rows := [][]string{header(points.columns, l.Events(), withPrior)}
+	rows := [][]string{header(points.columns, l, withPrior)}
 	if points.interactive {
 		a.console.endStep()
 		if err := out.WriteAll(rows); err != nil {
@@ -115,7 +115,8 @@ func (a *app) evaluate(ctx context.Context, l *inference.Likelihood, columns []s
 }
 
 // header puts a prefix before every event's name, so none can start a spreadsheet formula.
-func header(columns, events []string, withPrior []int) []string {
+func header(columns []string, l *inference.Likelihood, withPrior []int) []string {
+	events := l.Events()
 	names := append(slices.Clone(columns), "ln_likelihood")
 	for _, event := range events {
 		names = append(names, "event:"+event)
@@ -126,6 +127,13 @@ func header(columns, events []string, withPrior []int) []string {
 	}
 	for _, i := range withPrior {
 		names = append(names, "effective_prior_samples:"+events[i])
+	}
+	for _, group := range l.Groups()[1:] {
+		names = append(names, "effective_injections:"+events[group[0]])
+	}
+	names = append(names, "ln_likelihood_variance")
+	for _, event := range events {
+		names = append(names, "spectral:"+event)
 	}
 	return names
 }
@@ -141,10 +149,13 @@ func row(point []float64, e inference.Evaluation, withPrior []int) []string {
 			values[len(values)-1] = e.PriorSamples[i]
 		}
 	}
+	values = slices.Concat(values, e.GroupInjections[1:], []float64{e.Variance}, e.Spectral)
 	cells := make([]string, len(values))
 	for i, value := range values {
 		if cells[i] = strconv.FormatFloat(value, 'g', -1, 64); math.IsInf(value, -1) {
 			cells[i] = "-inf"
+		} else if math.IsInf(value, 1) {
+			cells[i] = "inf"
 		}
 	}
 	return cells
