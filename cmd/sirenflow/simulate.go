@@ -24,8 +24,58 @@ type simulation struct {
 	force bool
 }
 
-func (a *app) onSimulation(command *cobra.Command, folder string, then func(context.Context, *simulation) error) *cobra.Command {
-	s := &simulation{Universe: simulate.DefaultUniverse()}
+// addModelFlags offers more than the size of the default universe.
+func (s *simulation) addModelFlags(command *cobra.Command) {
+	var like string
+	flags, check := command.Flags(), command.Args
+	flags.StringVar(&like, "like", "", "take the other flags' defaults from a catalogue of this `name`: gwtc5")
+	flags.StringVar(&s.Mass, "mass", s.Mass, "the true mass `model`: power_law_peak, or fullpop, which has neutron stars too")
+	flags.Float64Var(&s.DistanceError, "distance-error", s.DistanceError, "error of each distance, in per cent")
+	flags.Float64Var(&s.SkyWidth, "sky-width", s.SkyWidth, "error of the faintest event's direction along each axis, in degrees")
+	flags.Float64Var(&s.Localised, "localised", s.Localised, "per cent of events with that error; the others have ten times as much")
+	flags.Float64Var(&s.Range, "range", s.Range, "how far the loudest binaries are detected, in Mpc (default 500 Mpc/h)")
+	free := flags.String("free", "h0", "`what` the analysis infers: h0, with epsilon on a grid, or all, by sampling")
+	command.Args = func(command *cobra.Command, args []string) error {
+		if like != "" && like != "gwtc5" {
+			return fmt.Errorf("--like %s is unknown; use gwtc5", like)
+		}
+		if *free != "h0" && *free != "all" {
+			return fmt.Errorf("--free %s is unknown; use h0 or all", *free)
+		}
+		if like != "" {
+			s.startFrom(simulate.LikeGWTC5(), flags.Changed)
+		}
+		if flags.Changed("free") {
+			s.FreeAll = *free == "all"
+		}
+		return check(command, args)
+	}
+}
+
+// startFrom takes from another universe what no flag has given.
+func (s *simulation) startFrom(u simulate.Universe, given func(flag string) bool) {
+	for flag, keep := range map[string]func(){
+		"seed":           func() { u.Seed = s.Seed },
+		"h0":             func() { u.H0 = s.H0 },
+		"epsilon":        func() { u.Epsilon = s.Epsilon },
+		"events":         func() { u.Events = s.Events },
+		"samples":        func() { u.Samples = s.Samples },
+		"injections":     func() { u.Injections = s.Injections },
+		"galaxies":       func() { u.Galaxies = s.Galaxies },
+		"mass":           func() { u.Mass = s.Mass },
+		"distance-error": func() { u.DistanceError = s.DistanceError },
+		"sky-width":      func() { u.SkyWidth = s.SkyWidth },
+		"localised":      func() { u.Localised = s.Localised },
+		"range":          func() { u.Range = s.Range },
+	} {
+		if given(flag) {
+			keep()
+		}
+	}
+	s.Universe = u
+}
+
+func (a *app) onSimulation(command *cobra.Command, s *simulation, folder string, then func(context.Context) error) *cobra.Command {
 	flags := command.Flags()
 	flags.Uint64Var(&s.Seed, "seed", s.Seed, "seed of all that is random")
 	flags.Float64Var(&s.H0, "h0", s.H0, "true Hubble constant, in km/s/Mpc")
@@ -44,22 +94,25 @@ func (a *app) onSimulation(command *cobra.Command, folder string, then func(cont
 			return err
 		}
 		a.console.info(fmt.Sprintf("simulated: %d mergers with H0 = %g and epsilon = %g, in %s", s.Events, s.H0, s.Epsilon, a.flags.out))
-		return then(ctx, s)
+		return then(ctx)
 	})
 	return command
 }
 
 func (a *app) universeCommand() *cobra.Command {
+	s := &simulation{Universe: simulate.DefaultUniverse()}
 	command := a.onSimulation(&cobra.Command{
 		Use:   "universe",
 		Short: "Write galaxies, events, injections and an analysis file",
 		Example: `  sirenflow simulate universe --events 100 --h0 68 --out mock
-  sirenflow run mock/analysis.toml`,
-	}, "universe.out", func(context.Context, *simulation) error {
+  sirenflow run mock/analysis.toml
+  sirenflow simulate universe --like gwtc5 --out paper`,
+	}, s, "universe.out", func(context.Context) error {
 		a.console.endStep()
 		_, err := fmt.Fprintln(a.stdout, filepath.Join(a.flags.out, "analysis.toml"))
 		return err
 	})
+	s.addModelFlags(command)
 	command.PreRunE = a.simulationTakesNoOverrides
 	return command
 }
@@ -169,10 +222,11 @@ func (a *app) simulateCatalog(ctx context.Context, s catalogSimulation) error {
 }
 
 func (a *app) demoCommand() *cobra.Command {
+	s := &simulation{Universe: simulate.DefaultUniverse()}
 	return a.onSimulation(&cobra.Command{
 		Use:   "demo",
 		Short: "Simulate a small universe and recover its H0; needs no download",
-	}, "demo.out", func(ctx context.Context, s *simulation) error {
+	}, s, "demo.out", func(ctx context.Context) error {
 		analysis, err := inference.Load(filepath.Join(a.flags.out, "analysis.toml"), a.flags.overrides...)
 		if err != nil {
 			return err

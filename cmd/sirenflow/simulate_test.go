@@ -24,6 +24,30 @@ func TestSimulatedCatalogHasTheGalaxiesThatTheLikelihoodExpects(t *testing.T) {
 	}
 }
 
+func TestSimulateLikeThePaper(t *testing.T) {
+	t.Chdir(t.TempDir())
+	const command = "simulate universe --events 3 --samples 200 --like gwtc5 --injections 500 --galaxies 500 "
+	for _, c := range []struct {
+		flags, mass string
+		priors      int
+	}{{"", "fullpop", 24}, {"--free h0", "fullpop", 2}, {"--mass power_law_peak", "power_law_peak", 13}} {
+		sirenflow(t, 0, command+"--force --out u "+c.flags)
+		text := read(t, "u/analysis.toml")
+		if strings.Count(text, "uniform = ") != c.priors || strings.Contains(text, "points =") != (c.priors == 2) || !strings.Contains(text, c.mass) {
+			t.Errorf("%q wrote:\n%s", c.flags, text)
+		}
+		testenv.Must(inference.Load("u/analysis.toml"))(t)
+		if files := testenv.Must(os.ReadDir("u/events"))(t); len(files) != 6 {
+			t.Errorf("%q wrote %d files of events", c.flags, len(files))
+		}
+	}
+	for flags, says := range map[string]string{"--like o4": "use gwtc5", "--free mass": "h0 or all", "--mass bns": "or fullpop", "--sky-width 0": "0.1 to 30"} {
+		if _, stderr := sirenflow(t, 2, command+flags); !strings.Contains(stderr, says) {
+			t.Errorf("%s: printed %q", flags, stderr)
+		}
+	}
+}
+
 func TestSimulateCatalogFormatsAndSeeds(t *testing.T) {
 	t.Chdir(t.TempDir())
 	const command = "simulate catalog --rows 200 --format glade+ --out g.txt"

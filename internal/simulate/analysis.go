@@ -35,15 +35,29 @@ func (w *world) writeAnalysis(path string, generated int64) error {
 	setting("how many were generated, found or not", "total = %d", generated)
 
 	section("[model]")
-	setting("the masses of the black holes", "mass = %q", massModel)
+	setting("the masses of the "+populations[w.Mass].objects, "mass = %q", w.Mass)
 	setting("the rate of mergers against redshift", "rate = %q", rateModel)
 
-	section("# A prior, such as uniform, frees a parameter, and points puts it on a grid. A number fixes it, here at the truth.\n[parameters]")
-	low, high := w.h0Range()
-	setting("the Hubble constant, in km/s/Mpc", "H0 = { uniform = [%g, %g], points = %d }", low, high, h0Points)
-	setting("galaxies host mergers as this power of their luminosity", "epsilon = { uniform = [%d, %d], points = %d }", minEpsilon, maxEpsilon, epsilonPoints)
-	for _, p := range fixedParameters {
-		setting(p.meaning, "%s = %g", p.name, p.value)
+	if w.FreeAll {
+		section("# Every parameter is free, under the priors of the LVK's analyses, and is sampled. A number would fix one.\n[parameters]")
+	} else {
+		section("# A prior, such as uniform, frees a parameter, and points puts it on a grid. A number fixes it, here at the truth.\n[parameters]")
+	}
+	free := func(comment, name string, p prior, points int) {
+		grid := ""
+		if !w.FreeAll {
+			grid = fmt.Sprint(", points = ", points)
+		}
+		setting(comment, "%s = { %s = [%g, %g]%s }", name, p.kind, p.low, p.high, grid)
+	}
+	free("the Hubble constant, in km/s/Mpc", "H0", flat(w.h0Range()), h0Points)
+	free("galaxies host mergers as this power of their luminosity", "epsilon", flat(minEpsilon, maxEpsilon), epsilonPoints)
+	for _, p := range populations[w.Mass].parameters {
+		if w.FreeAll {
+			free(p.meaning, p.name, p.prior, 0)
+		} else {
+			setting(p.meaning, "%s = %g", p.name, p.value)
+		}
 	}
 	return atomicfile.Write(path, func(out io.Writer) error {
 		_, err := io.WriteString(out, text.String())

@@ -12,14 +12,19 @@ import (
 // When the truth is drawn from the prior, it ranks uniformly among exact
 // posterior samples, and any cut on the data alone leaves that so.
 func TestPosteriorsAreCalibrated(t *testing.T) {
-	const events, samples, heaviest, furthest = 20_000, 15, 150, 1500
-	random, d := newRandom(1, forPosteriors, 0), newDetector(70)
+	wantCalibrated(t, DefaultUniverse().newDetector(), 1500)
+	wantCalibrated(t, LikeGWTC5().newDetector(), 15_000)
+}
+
+func wantCalibrated(t *testing.T, d detector, furthest float64) {
+	const events, samples, heaviest = 20_000, 15, 150
+	random := newRandom(1, forPosteriors, 0)
 	names := [...]string{"mass_1", "mass_2", "mean mass", "mass ratio", "distance", "ra", "dec", "offset"}
 	var ranks [len(names)][]float64
 	for len(ranks[0]) < events {
 		a, b := heaviest*uniform(random), heaviest*uniform(random)
 		truth := signal{max(a, b), min(a, b), furthest * math.Cbrt(uniform(random))}
-		data := truth.measure(random)
+		data := d.measure(random, truth)
 		if farFromEdge := data.lnMass+data.lnRatio/2 < math.Log(heaviest)-0.6; !farFromEdge || !d.finds(data) {
 			continue
 		}
@@ -31,7 +36,7 @@ func TestPosteriorsAreCalibrated(t *testing.T) {
 		want := statistics(truth, source)
 		var below [len(names)]float64
 		for range samples {
-			for i, value := range statistics(data.posteriorSample(random), sky.draw(random)) {
+			for i, value := range statistics(d.posteriorSample(random, data), sky.draw(random)) {
 				if value < want[i] {
 					below[i]++
 				}
@@ -50,9 +55,10 @@ func TestSkyMapIsTheDensityOfTheSamples(t *testing.T) {
 	const samples = 50_000
 	random := newRandom(1, forPosteriors, 0)
 	for _, p := range []patch{
-		{direction{1, 0.4}, widestPatch},
+		{direction{1, 0.4}, 1.5 * degree},
+		{direction{2, -1}, 40 * degree},
 		{direction{0, -0.7}, narrowestPatch},
-		{direction{4, math.Pi/2 - 0.005}, widestPatch / 2},
+		{direction{4, math.Pi/2 - 0.005}, 0.75 * degree},
 	} {
 		total := 0.0
 		for _, cell := range p.cells() {

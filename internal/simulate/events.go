@@ -53,7 +53,7 @@ func (w *world) posterior(index int, e event) chunkSource {
 		rows: func(chunk int) (rows []float64) {
 			random := newRandom(w.Seed, forPosteriors, index*chunks+chunk)
 			for range rowsIn(chunk, w.Samples) {
-				s, at := e.data.posteriorSample(random), e.sky.draw(random)
+				s, at := w.detector.posteriorSample(random, e.data), e.sky.draw(random)
 				rows = append(rows, s.mass1, s.mass2, s.distance, at.ra, at.dec)
 			}
 			return rows

@@ -81,6 +81,10 @@ func brighter(lnX, epsilon float64) float64 {
 	return integral(func(l float64) float64 { return math.Exp((epsilon-0.09)*l - math.Exp(l)) }, min(max(lnX, faintest), brightest), brightest)
 }
 
-func mergerRate(z float64) float64 {
-	return (1 + math.Pow(2.9, -5.6)) * math.Pow(1+z, 2.7) / (1 + math.Pow((1+z)/2.9, 5.6)) / (1 + z)
+func mergerRate(w *world, z float64) float64 {
+	rise, fall, peak := 2.7, 2.9, 1.9
+	if w.Mass == FullPop {
+		rise, fall, peak = 3.57, 2.97, 2.59
+	}
+	return (1 + math.Pow(1+peak, -rise-fall)) * math.Pow(1+z, rise) / (1 + math.Pow((1+z)/(1+peak), rise+fall)) / (1 + z)
 }

@@ -65,7 +65,7 @@ func (w *world) detectMissing(ctx context.Context) ([]event, error) {
 	magnitudes := newDistribution(func(m float64) float64 { return schechter.Density(m) * hosts.Weight(m) }, schechter.MBright, schechter.MFaint)
 	redshifts := newDistribution(func(z float64) float64 {
 		return 4 * math.Pi * w.galaxies.Cosmology().Volume(z) * w.observedRate(z)
-	}, 0, w.cosmology.Redshift(w.detector.horizon()))
+	}, 0, w.detector.furthestRedshift(w.cosmology))
 	rate := w.galaxies.phiStar * magnitudes.total() * redshifts.total()
 
 	random := newRandom(w.Seed, forMissingHosts, 0)
@@ -106,7 +106,7 @@ func (w *world) detectListed(chunk int, duration float64) (events []event) {
 func (w *world) merge(random *rand.Rand, host galaxy) (e event, found bool) {
 	m1, m2 := w.masses.draw(random)
 	e.host, e.truth = host, signal{m1 * (1 + host.z), m2 * (1 + host.z), w.cosmology.LuminosityDistance(host.z)}
-	if e.data = e.truth.measure(random); !w.detector.finds(e.data) {
+	if e.data = w.detector.measure(random, e.truth); !w.detector.finds(e.data) {
 		return e, false
 	}
 	e.sky = w.detector.locate(random, host.direction, e.data)

@@ -32,7 +32,7 @@ type trueEvent struct {
 }
 
 func (w *world) writeTruth(path string, events []event) error {
-	t := truth{Format: "sirenflow-truth", Version: 1, Seed: w.Seed, Parameters: fixedValues()}
+	t := truth{Format: "sirenflow-truth", Version: 1, Seed: w.Seed, Parameters: w.trueValues()}
 	t.Parameters["H0"], t.Parameters["epsilon"], t.Parameters["Omega_m"] = w.H0, w.Epsilon, w.cosmology.Parameters().OmegaM
 	for i, e := range events {
 		t.Events = append(t.Events, trueEvent{

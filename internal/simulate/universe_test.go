@@ -24,7 +24,10 @@ import (
 )
 
 // small has several chunks of each table.
-var small = Universe{Seed: 7, H0: 55, Epsilon: 0.5, Events: 3, Samples: 5000, Injections: 9000, Galaxies: 9000}
+var small = Universe{
+	Seed: 7, H0: 55, Epsilon: 0.5, Events: 3, Samples: 5000, Injections: 9000, Galaxies: 9000,
+	Mass: PowerLawPeak, DistanceError: 10, SkyWidth: 1.5, Localised: 100,
+}
 
 func checksums(t *testing.T, u Universe, options pipeline.Options) map[string][sha256.Size]byte {
 	t.Helper()
@@ -56,6 +59,19 @@ func TestBytesDependOnTheSeedAlone(t *testing.T) {
 	for name, sum := range checksums(t, other, options) {
 		if sum == first[name] && name != thresholdFile {
 			t.Errorf("%s is the same for another seed", name)
+		}
+	}
+}
+
+func TestOnlyTheEventsCanTellTheTruth(t *testing.T) {
+	u := small
+	u.Range, u.H0Prior = 700, [2]float64{40, 100}
+	first := checksums(t, u, testenv.Options(t, 1))
+	u.H0, u.Epsilon = 90, 1.5
+	second := checksums(t, u, testenv.Options(t, 1))
+	for _, name := range []string{galaxyFile, thresholdFile, injectionFile} {
+		if first[name] != second[name] {
+			t.Errorf("%s depends on the truth", name)
 		}
 	}
 }
@@ -141,6 +157,10 @@ func TestBadSettings(t *testing.T) {
 	for want, change := range map[string]func(*Universe){
 		"h0 = 0.7 must be from 20 to 200":                func(u *Universe) { u.H0 = 0.7 },
 		"epsilon = NaN must be from 0 to 2":              func(u *Universe) { u.Epsilon = math.NaN() },
+		`mass = "bns" must be power_law_peak or fullpop`: func(u *Universe) { u.Mass = "bns" },
+		"distance-error = 0.25 must be from 1 to 40":     func(u *Universe) { u.DistanceError = 0.25 },
+		"range = -1 must be from 200 to 20000":           func(u *Universe) { u.Range = -1 },
+		"h0 = 70 must lie in its prior, from 80 to 90":   func(u *Universe) { u.H0Prior = [2]float64{80, 90} },
 		"events = 0 must be from 1 to 100000":            func(u *Universe) { u.Events = 0 },
 		"samples = 2000000 must be from 100 to 1000000":  func(u *Universe) { u.Samples = 2e6 },
 		"injections = -1 must be from 100 to 1000000000": func(u *Universe) { u.Injections = -1 },
