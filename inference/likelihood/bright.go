@@ -13,8 +13,7 @@ import (
 //
 // Each kernel times the host's normal is a normal again, so the integral needs no
 // grid, and stays right however far into the tails a trial puts the host.
-func lnBright(z, w []float64, host *gw.Counterpart, rate population.Rate) float64 {
-	spread := kde.Measure(z, w)
+func lnBright(z, w []float64, spread kde.Spread, host *gw.Counterpart, rate population.Rate) float64 {
 	kernelVariance, hostVariance := spread.Bandwidth*spread.Bandwidth, host.SigmaZ*host.SigmaZ
 	variance := kernelVariance + hostVariance
 	if spread.Sum == 0 || variance == 0 {

@@ -24,7 +24,8 @@ import (
 // no tables, every kernel summed at every redshift.
 type direct struct {
 	likelihood.Trial
-	trial, hOne *cosmology.Cosmology
+	trial, hOne      *cosmology.Cosmology
+	preserveVariance bool
 }
 
 func newDirect(t *testing.T, trial likelihood.Trial) direct {
@@ -69,6 +70,14 @@ func pick(values []float64, members []int) (picked []float64) {
 func (d direct) kde(z, w []float64) (density func(float64) float64, low, high float64) {
 	n := effective(w)
 	h := math.Pow(n, -0.2) * math.Sqrt(stat.PopVariance(z, w)/(1-1/n))
+	if d.preserveVariance {
+		mean, variance := stat.PopMeanVariance(z, w)
+		factor := math.Sqrt(variance / (variance + h*h))
+		h, z = factor*h, slices.Clone(z)
+		for k := range z {
+			z[k] = mean + factor*(z[k]-mean)
+		}
+	}
 	return func(at float64) (sum float64) {
 		for k := range z {
 			sum += w[k] * math.Exp(-(at-z[k])*(at-z[k])/(2*h*h))

@@ -35,6 +35,8 @@ type event struct {
 	// lines has each patch's place among the pixels that any event uses.
 	lines      []int
 	smoothRest bool
+	// preserveVariance shrinks each KDE to the variance of its samples.
+	preserveVariance bool
 	// counterpart, if set, is weighed against the samples of rest.
 	counterpart *gw.Counterpart
 }

@@ -45,7 +45,10 @@ type Config struct {
 	// SmoothOutside passes the samples that use no catalogue through a KDE too,
 	// as Gray, Williams and Papadopoulos do, in place of their plain mean.
 	SmoothOutside bool
-	Options       pipeline.Options
+	// PreserveVariance shrinks each KDE about its mean until it has the variance of
+	// its samples, which Scott's kernel alone exceeds by 16 % for 100 of them.
+	PreserveVariance bool
+	Options          pipeline.Options
 }
 
 // A Trial is a population and a cosmology, with one or more host weightings.
@@ -120,6 +123,7 @@ func New(ctx context.Context, config Config) (*Likelihood, error) {
 			l.injections, _ = layOut(config.Injections.Samples)
 		} else {
 			l.events[i-1] = newEvent(config.Events[i-1], config.Prior, config.SmoothOutside)
+			l.events[i-1].preserveVariance = config.PreserveVariance
 		}
 	})
 	l.planTasks()

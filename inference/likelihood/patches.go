@@ -23,7 +23,7 @@ func (e *event) weigh(t *tables, o *outcome, out *eventOutcome, pad *scratch) {
 	}
 	if e.counterpart != nil {
 		pad.gather(e.rest.Members)
-		out.shift, out.common = w.shift+lnBright(pad.patchZ, pad.patchW, e.counterpart, o.Rate), 1
+		out.shift, out.common = w.shift+lnBright(pad.patchZ, pad.patchW, e.spread(pad), e.counterpart, o.Rate), 1
 		return
 	}
 
@@ -32,7 +32,7 @@ func (e *event) weigh(t *tables, o *outcome, out *eventOutcome, pad *scratch) {
 	wToV, meanV := math.Exp(w.shift-out.shift), out.all.weights/float64(e.samples.count)
 	density := func(p *patch, line int) *kde.Table {
 		plain := p.Share * pad.gather(p.Members)
-		spread := kde.Measure(pad.patchZ, pad.patchW)
+		spread := e.spread(pad)
 		if spread.Effective < 2 {
 			out.common += plain
 			return nil
@@ -64,6 +64,15 @@ func (e *event) weigh(t *tables, o *outcome, out *eventOutcome, pad *scratch) {
 		}
 	}
 	o.hosts.combine(pad.terms, out.byEpsilon)
+}
+
+// spread chooses the kernel for the gathered samples, and may move them.
+func (e *event) spread(pad *scratch) kde.Spread {
+	spread := kde.Measure(pad.patchZ, pad.patchW)
+	if e.preserveVariance {
+		return kde.Shrink(pad.patchZ, pad.patchW, spread)
+	}
+	return spread
 }
 
 // support is the redshifts at which a table is not zero.

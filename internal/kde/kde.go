@@ -73,6 +73,25 @@ func Measure(z, weights []float64) Spread {
 	return s
 }
 
+// Shrink draws the samples and their kernels toward the weighted mean, by the one
+// factor that leaves the KDE with the samples' own variance. It changes z, and
+// returns the new spread. The factor is at least 0.63, and 0.93 for 100 samples.
+func Shrink(z, weights []float64, s Spread) Spread {
+	if s.Bandwidth == 0 {
+		return s
+	}
+	// Scott's kernel adds this share to the variance.
+	added := math.Pow(s.Effective, -0.4) / (1 - 1/s.Effective)
+	factor, mean := 1/math.Sqrt(1+added), floats.Dot(z, weights)/s.Sum
+	// The conversion forbids a fused multiply-add, so that the bounds round as the samples do.
+	shrunk := func(z float64) float64 { return mean + float64(factor*(z-mean)) }
+	for i := range z {
+		z[i] = shrunk(z[i])
+	}
+	s.Bandwidth, s.Low, s.High = factor*s.Bandwidth, shrunk(s.Low), shrunk(s.High)
+	return s
+}
+
 // Resolution limits the grids that a table may use.
 type Resolution struct {
 	// Nodes is how many nodes from z = 0 each level has: at least 256.
