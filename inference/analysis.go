@@ -11,6 +11,7 @@ import (
 	"github.com/sirenflow/sirenflow/inference/internal/document"
 	"github.com/sirenflow/sirenflow/inference/likelihood"
 	"github.com/sirenflow/sirenflow/inference/prior"
+	"github.com/sirenflow/sirenflow/inference/sampler"
 	"github.com/sirenflow/sirenflow/internal/paths"
 	"github.com/sirenflow/sirenflow/operators"
 )
@@ -35,7 +36,11 @@ type Analysis struct {
 
 	evaluator     likelihood.Evaluator
 	smoothOutside bool
+	kernel        string
 	guards        guards
+
+	method  string // "" to go by the parameters
+	sampler sampler.Settings
 }
 
 // Load reads an analysis file, and checks all that can be checked without
@@ -57,8 +62,7 @@ func Load(path string, overrides ...string) (*Analysis, error) {
 	a.readLikelihood(root.Table("likelihood"))
 	a.readEvents(root.Table("events"), root.Tables("event"))
 	a.readInjections(root.Table("injections"))
-	method := "grid"
-	root.Table("inference").Choice("method", &method, "grid")
+	a.readInference(root.Table("inference"))
 	if err := file.Err(); err != nil {
 		return nil, err
 	}
@@ -133,6 +137,7 @@ func (a *Analysis) readLikelihood(t *document.Table) {
 	evaluator, outside, selection := string(likelihood.Condensed), "sum", "uniform"
 	t.Choice("evaluator", &evaluator, string(likelihood.Condensed), string(likelihood.Stream))
 	t.Choice("outside_catalog", &outside, "sum", "kde")
+	t.Choice("kernel", &a.kernel, "scott", "variance_preserving")
 	t.Choice("selection_prior", &selection, "uniform")
 	a.evaluator, a.smoothOutside = likelihood.Evaluator(evaluator), outside == "kde"
 	if a.evaluator == likelihood.Stream && a.catalog != nil && !a.keepSamples {
@@ -143,10 +148,19 @@ func (a *Analysis) readLikelihood(t *document.Table) {
 	t.NonNegative("min_event_samples", &a.guards.eventSamples)
 }
 
+func (a *Analysis) readInference(t *document.Table) {
+	effective := int64(1000)
+	t.Choice("method", &a.method, gridMethod, sampleMethod)
+	t.Int("ess", &effective, 1, 1_000_000)
+	t.Int("max_calls", &a.sampler.MaxCalls, 1, math.MaxInt64)
+	a.sampler.Effective, a.sampler.Seed = float64(effective), a.sampling.Seed
+}
+
 func (a *Analysis) readInjections(t *document.Table) {
 	t.Require("path", "total")
 	a.readPath(t, "path", &a.injections.Path)
 	t.NonNegative("total", &a.injections.Generated)
+	t.NonNegative("years", &a.injections.Years)
 	t.NonNegative("far", &a.injections.FAR)
 	t.NonNegative("snr", &a.injections.SNR)
 }

@@ -16,14 +16,17 @@ import (
 
 // What an output folder holds.
 const (
-	mapFile       = "map.fits"
-	pixelsFile    = "pixels.csv"
-	mediansFile   = "thresholds.fits"
-	densityFile   = "density.fits"
-	priorFolder   = "prior"
-	posteriorFile = "posterior.parquet"
-	plotFile      = "plots/posterior.png"
-	summaryFile   = "summary.json"
+	mapFile        = "map.fits"
+	pixelsFile     = "pixels.csv"
+	mediansFile    = "thresholds.fits"
+	densityFile    = "density.fits"
+	priorFolder    = "prior"
+	posteriorFile  = "posterior.parquet"
+	bilbyFile      = "result.json"
+	curvesFile     = "event_likelihoods.csv"
+	checkpointFile = "sampler.checkpoint"
+	plotFile       = "plots/posterior.png"
+	summaryFile    = "summary.json"
 )
 
 func (j *job) output(name string) string { return filepath.Join(j.Out, name) }
@@ -32,7 +35,7 @@ func (j *job) output(name string) string { return filepath.Join(j.Out, name) }
 func (a *Analysis) inputs() []string {
 	files := []string{a.injections.Path}
 	for _, e := range a.events {
-		files = append(files, e.samples.Path, e.skyMap)
+		files = append(files, e.samples.Path, e.skyMap, e.injections.Path)
 	}
 	if a.catalog != nil {
 		files = append(files, a.catalog.thresholdFile, a.density)
@@ -56,7 +59,7 @@ func (j *job) makeOut(ctx context.Context) (err error) {
 	if j.catalog != nil {
 		inputs = append(inputs, j.catalog.files...)
 	}
-	for _, name := range []string{mapFile, pixelsFile, mediansFile, densityFile, priorFolder, posteriorFile} {
+	for _, name := range []string{mapFile, pixelsFile, mediansFile, densityFile, priorFolder, posteriorFile, bilbyFile, curvesFile} {
 		output, err := os.Stat(j.output(name))
 		if err != nil || name == mediansFile && (j.catalog == nil || j.catalog.thresholdFile != "") || name == densityFile && !j.countDensity {
 			continue

@@ -157,7 +157,7 @@ func TestMergerRateOfADetectorWithASharpHorizon(t *testing.T) {
 
 	l, _ := likelihoodOf(t, keys, []string{fmt.Sprint("injections.years=", years)})
 	for _, points := range [][][]float64{{{70}}, {{30}, {30}, {90}}} {
-		rate := testenv.Must(l.mergerRate(t.Context(), []string{hubble}, points, 1))(t)
+		rate := testenv.Must(l.mergerRate(t.Context(), []string{hubble}, points))(t)
 		for share, r := range map[float64]float64{0.16: rate.Lower, 0.5: rate.Median, 0.84: rate.Upper} {
 			below := 0.0
 			for _, point := range points {
@@ -167,7 +167,7 @@ func TestMergerRateOfADetectorWithASharpHorizon(t *testing.T) {
 		}
 	}
 	l, _ = likelihoodOf(t, keys)
-	if rate := testenv.Must(l.mergerRate(t.Context(), []string{hubble}, [][]float64{{70}}, 1))(t); rate != nil {
+	if rate := testenv.Must(l.mergerRate(t.Context(), []string{hubble}, [][]float64{{70}}))(t); rate != nil {
 		t.Errorf("with no observing time the rate is %v", rate)
 	}
 }

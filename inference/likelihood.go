@@ -71,6 +71,7 @@ func (j *job) likelihood(ctx context.Context, d *data) (*Likelihood, error) {
 	config := likelihood.Config{
 		Prior:     d.prior,
 		Evaluator: j.evaluator, SmoothOutside: j.smoothOutside, Options: j.resources("reading the prior", ""),
+		PreserveVariance: j.kernel == "variance_preserving",
 	}
 	l := &Likelihood{groups: slices.Clone(d.groups), model: &j.model, guards: j.guards}
 	if err := l.layOut(ctx, config, d.events); err != nil {

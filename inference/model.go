@@ -200,7 +200,7 @@ func (m *model) trials(values population.Values) ([]likelihood.Trial, error) {
 }
 
 // allows reports whether inference may visit values, which give every parameter.
-// It touches no data.
+// It touches no data, and is quick. A cosmology that fails is left to get no likelihood.
 func (m *model) allows(values population.Values) bool {
 	breaks := func(model any) bool {
 		constrained, ok := model.(population.Constrained)
@@ -209,9 +209,6 @@ func (m *model) allows(values population.Values) bool {
 	if breaks(m.rate) || slices.ContainsFunc(m.masses, func(mass massModel) bool { return breaks(mass.MassModel) }) {
 		return false
 	}
-	if _, err := m.trials(values); err != nil {
-		return false
-	}
-	_, err := cosmology.New(cosmologyOf(values))
+	_, err := m.trials(values)
 	return err == nil && math.Abs(values[epsilon]) <= prior.MaxEpsilon
 }

@@ -129,7 +129,7 @@ func TestConstraints(t *testing.T) {
 	}
 	for _, change := range []population.Values{
 		{"mu_g_low": 30}, {"notch_left": 8}, {"mmin": 100}, {"lambda_g": 1.1}, {"sigma_g_low": 0},
-		{hubble: -1}, {"Omega_m": 1.2}, {"Xi0": 0.01, "n": 10}, {epsilon: 11}, {"a": -1},
+		{epsilon: 11}, {"a": -1},
 	} {
 		values := m.fixed()
 		if maps.Copy(values, change); m.allows(values) {

@@ -13,8 +13,8 @@ import (
 
 // mergerRate recovers the rate at redshift 0, per Gpc^3 and year, of the main
 // group's events, from equally weighted posterior points. It is nil if that group
-// is empty or the observing time is not given. It draws nothing, so needs no seed.
-func (l *Likelihood) mergerRate(ctx context.Context, names []string, points [][]float64, _ uint64) (*Estimate, error) {
+// is empty or the observing time is not given.
+func (l *Likelihood) mergerRate(ctx context.Context, names []string, points [][]float64) (*Estimate, error) {
 	g := l.groups[0]
 	if !g.main || g.file.Years == 0 || len(points) == 0 {
 		return nil, nil

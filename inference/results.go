@@ -2,6 +2,7 @@ package inference
 
 import (
 	"context"
+	"encoding/csv"
 	"encoding/json"
 	"errors"
 	"io"
@@ -14,11 +15,9 @@ import (
 	"github.com/pelletier/go-toml/v2"
 
 	"github.com/sirenflow/sirenflow/formats/parquet"
-	"github.com/sirenflow/sirenflow/inference/sampler"
 	"github.com/sirenflow/sirenflow/internal/atomicfile"
 	"github.com/sirenflow/sirenflow/internal/kernel"
 	"github.com/sirenflow/sirenflow/internal/paths"
-	"github.com/sirenflow/sirenflow/internal/plot"
 	"github.com/sirenflow/sirenflow/internal/version"
 	"github.com/sirenflow/sirenflow/pipeline"
 )
@@ -57,7 +56,8 @@ func (j *job) storedSummary(ctx context.Context, want Provenance) (*Summary, err
 	}
 	posterior, _ := paths.Sum(ctx, j.output(posteriorFile))
 	_, plotErr := os.Stat(j.output(plotFile))
-	if whole := err == nil && plotErr == nil && posterior == stored.Provenance.Posterior; !whole ||
+	_, bilbyErr := os.Stat(j.output(bilbyFile))
+	if whole := errors.Join(err, plotErr, bilbyErr) == nil && posterior == stored.Provenance.Posterior; !whole ||
 		want.Fingerprint == "" || want.Fingerprint != stored.Provenance.Fingerprint {
 		return nil, nil
 	}
@@ -69,7 +69,7 @@ func (j *job) storedSummary(ctx context.Context, want Provenance) (*Summary, err
 
 // writeResults removes the old summary first and writes the new one last, so
 // that a summary always describes the files beside it.
-func (j *job) writeResults(ctx context.Context, s *scan, posterior *sampler.Posterior, summary *Summary) error {
+func (j *job) writeResults(ctx context.Context, p *posterior, curves [][]string, summary *Summary) error {
 	if err := context.Cause(ctx); err != nil {
 		return err
 	}
@@ -77,21 +77,31 @@ func (j *job) writeResults(ctx context.Context, s *scan, posterior *sampler.Post
 	if err := os.MkdirAll(filepath.Dir(j.output(plotFile)), 0o777); err != nil {
 		return err
 	}
-	if err := os.Remove(j.output(summaryFile)); err != nil && !errors.Is(err, fs.ErrNotExist) {
-		return err
+	for _, name := range []string{summaryFile, curvesFile} {
+		if err := os.Remove(j.output(name)); err != nil && !errors.Is(err, fs.ErrNotExist) {
+			return err
+		}
 	}
 	options := j.Resources
 	options.Progress = nil
 	metadata := map[string]string{"sirenflow.format": summaryFormat, "sirenflow.version": strconv.Itoa(summaryVersion)}
-	if _, err := pipeline.Run(ctx, options, s.table(posterior), parquet.Write(j.output(posteriorFile), metadata)); err != nil {
+	if _, err := pipeline.Run(ctx, options, p.table(), parquet.Write(j.output(posteriorFile), metadata)); err != nil {
 		return err
 	}
 	var err error
 	if summary.Provenance.Posterior, err = paths.Sum(ctx, j.output(posteriorFile)); err != nil {
 		return err
 	}
-	if err := s.figure(posterior, summary).Write(j.output(plotFile)); err != nil {
+	if err := p.figure.Write(j.output(plotFile)); err != nil {
 		return err
+	}
+	if err := writeBilby(j.output(bilbyFile), summary, p.columns, j.sampling.Seed); err != nil {
+		return err
+	}
+	if curves != nil {
+		if err := atomicfile.Write(j.output(curvesFile), func(w io.Writer) error { return csv.NewWriter(w).WriteAll(curves) }); err != nil {
+			return err
+		}
 	}
 	err = atomicfile.Write(j.output(summaryFile), func(w io.Writer) error {
 		encoder := json.NewEncoder(w)
@@ -105,39 +115,10 @@ func (j *job) writeResults(ctx context.Context, s *scan, posterior *sampler.Post
 	return err
 }
 
-func (s *scan) table(posterior *sampler.Posterior) pipeline.Source {
-	values, lnPrior := make([][]float64, len(s.names)), make([]float64, s.grid.Len())
-	for i := range lnPrior {
-		lnPrior[i] = s.grid.LnPrior(i)
-		for axis, value := range s.grid.Point(i) {
-			values[axis] = append(values[axis], value)
-		}
-	}
+func (p *posterior) table() pipeline.Source {
 	var columns []pipeline.Column
-	for axis, name := range s.names {
-		columns = append(columns, pipeline.Values(name, "", values[axis]))
+	for _, name := range slices.Concat(p.names, posteriorColumns) {
+		columns = append(columns, pipeline.Values(name, "", p.columns[name]))
 	}
-	return pipeline.FromColumns(append(columns,
-		pipeline.Values("weight", "", posterior.Weights),
-		pipeline.Values("ln_likelihood", "", s.lnLikelihood),
-		pipeline.Values("ln_prior", "", lnPrior),
-		pipeline.Values("effective_injections", "", s.injections),
-		pipeline.Values("fewest_effective_samples", "", s.fewestSamples))...)
-}
-
-func (s *scan) figure(posterior *sampler.Posterior, summary *Summary) plot.Posterior {
-	figure := plot.Posterior{Joint: posterior.Joint}
-	for axis, name := range s.names {
-		e, label := summary.Parameters[name], name
-		switch name {
-		case hubble:
-			label = "H0 (km/s/Mpc)"
-		case epsilon:
-			label = "ε"
-		}
-		figure.Axes = append(figure.Axes, plot.Axis{
-			Label: label, Values: s.grid.Nodes(axis), Density: posterior.Marginal(axis), Lower: e.Lower, Median: e.Median, Upper: e.Upper,
-		})
-	}
-	return figure
+	return pipeline.FromColumns(columns...)
 }

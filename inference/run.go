@@ -2,24 +2,56 @@ package inference
 
 import (
 	"context"
+	"errors"
 	"fmt"
-	"math"
 	"slices"
-	"time"
+	"strings"
 
-	"gonum.org/v1/gonum/floats"
-
-	"github.com/sirenflow/sirenflow/inference/sampler"
-	"github.com/sirenflow/sirenflow/internal/workers"
+	"github.com/sirenflow/sirenflow/internal/plot"
 )
 
+// The ways of finding a posterior.
+const gridMethod, sampleMethod = "grid", "sample"
+
+// ErrNotConverged reports a sampler that stopped before its result could be trusted.
+var ErrNotConverged = errors.New("the sampler has not converged")
+
+// A posterior is weighted points, from a grid or a sampler.
+type posterior struct {
+	names []string
+	// columns are those of posterior.parquet: one for each name, and then posteriorColumns.
+	columns   map[string][]float64
+	estimates map[string]Estimate
+	evidence  Evidence
+	sampling  *Sampling
+	figure    plot.Posterior
+	tally     *tally
+}
+
+var posteriorColumns = []string{"weight", "ln_likelihood", "ln_prior", "effective_injections", "fewest_effective_samples"}
+
+func (p *posterior) add(point []float64, weight, lnPrior float64, s score) {
+	values := append(slices.Clone(point), weight, s.LnLikelihood, lnPrior, s.Injections, s.FewestSamples)
+	for i, name := range slices.Concat(p.names, posteriorColumns) {
+		p.columns[name] = append(p.columns[name], values[i])
+	}
+}
+
+func (p *posterior) point(row int) []float64 {
+	point := make([]float64, len(p.names))
+	for i, name := range p.names {
+		point[i] = p.columns[name][row]
+	}
+	return point
+}
+
 // Run does every step that is not up to date, and returns the summary that it
-// leaves in the output folder beside posterior.parquet and plots/posterior.png.
+// leaves in the output folder beside the posterior. If a sampler has not
+// converged, it writes and returns the summary, with an error that wraps [ErrNotConverged].
 func (a *Analysis) Run(ctx context.Context, options Options) (*Summary, error) {
 	j := a.start(options)
 	defer j.tidy()
-	s, err := a.newScan()
-	if err != nil {
+	if err := a.checkFree(); err != nil {
 		return nil, err
 	}
 	d, err := j.load(ctx)
@@ -30,212 +62,110 @@ func (a *Analysis) Run(ctx context.Context, options Options) (*Summary, error) {
 	if err != nil {
 		return nil, err
 	}
-	if stored, err := j.storedSummary(ctx, provenance); err != nil || stored != nil {
-		return stored, err
-	}
 	if err := j.makeOut(ctx); err != nil { // before the long step, in case it cannot be made
 		return nil, err
 	}
+	summary, err := j.storedSummary(ctx, provenance)
+	if summary == nil && err == nil {
+		summary, err = j.infer(ctx, d, provenance)
+	}
+	if err != nil {
+		return nil, err
+	}
+	if s := summary.Sampling; s != nil && !s.Converged {
+		err = fmt.Errorf("%s: %w: %s; raise inference.max_calls to go on from here", j.path, ErrNotConverged, strings.Join(s.Doubts, "; "))
+	}
+	return summary, err
+}
+
+// chosenMethod is a grid if every free parameter has points, unless the file says otherwise.
+func (a *Analysis) chosenMethod() string {
+	if a.method != "" {
+		return a.method
+	}
+	if slices.ContainsFunc(a.model.free(), func(name string) bool { return a.model.parameters[name].points == 0 }) {
+		return sampleMethod
+	}
+	return gridMethod
+}
+
+func (a *Analysis) checkFree() error {
+	if err := a.checkModel(); err != nil {
+		return err
+	}
+	names := a.model.free()
+	if _, err := a.model.bind(names); err != nil {
+		return fmt.Errorf("%s: %w", a.path, err)
+	}
+	if len(names) == 0 {
+		return fmt.Errorf("%s: every parameter is fixed; free one, as in H0 = { uniform = [20, 140], points = 121 }", a.path)
+	}
+	if a.chosenMethod() == sampleMethod {
+		return nil
+	}
+	_, err := a.newGrid()
+	return err
+}
+
+// allows reports whether a point of the free parameters meets the constraints of the prior.
+func (a *Analysis) allows(names []string, point []float64) bool {
+	values := a.model.fixed()
+	for i, name := range names {
+		values[name] = point[i]
+	}
+	return a.model.allows(values)
+}
+
+func (j *job) infer(ctx context.Context, d *data, provenance Provenance) (*Summary, error) {
 	l, err := j.likelihood(ctx, d)
 	if err != nil {
 		return nil, err
 	}
-	start := time.Now()
-	if err := s.evaluate(ctx, j, l); err != nil {
-		return nil, err
+	p := &posterior{names: j.model.free(), columns: map[string][]float64{}, estimates: map[string]Estimate{}, tally: newTally(l)}
+	if j.chosenMethod() == gridMethod {
+		err = j.scanGrid(ctx, l, p)
+	} else {
+		err = j.sample(ctx, l, p, provenance)
 	}
-	j.infof("grid: %d points in %.1f s; the guards cut %d for few injections and %d for few event samples",
-		s.grid.Len(), time.Since(start).Seconds(), s.diagnostics.FewInjections, s.diagnostics.FewEventSamples)
-	posterior, err := s.grid.Posterior(s.accepted)
 	if err != nil {
-		return nil, fmt.Errorf("%s: no point of the grid is accepted: %s", j.path, s.mainRejection(l))
-	}
-	summary := s.summarise(j, d, l, posterior)
-	summary.Provenance = provenance
-	return summary, j.writeResults(ctx, s, posterior, summary)
-}
-
-// scan is the likelihood over a grid.
-type scan struct {
-	names []string
-	grid  *sampler.Grid
-	// accepted is lnLikelihood, with -Inf where a guard cut the point.
-	lnLikelihood, accepted, injections, fewestSamples []float64
-
-	diagnostics  Diagnostics
-	cutBy, empty []int // for each event, the points at which it has too few samples, and none
-	invalid      error
-	best         Evaluation
-	bestScore    float64
-	// The best scores among the points with a widened kernel, and with a coarse lattice.
-	widened, coarse float64
-}
-
-func (a *Analysis) newScan() (*scan, error) {
-	s := &scan{names: a.model.free(), bestScore: math.Inf(-1), widened: math.Inf(-1), coarse: math.Inf(-1)}
-	if err := a.checkModel(); err != nil {
 		return nil, err
 	}
-	if _, err := a.model.bind(s.names); err != nil {
-		return nil, fmt.Errorf("%s: %w", a.path, err)
-	}
-	if len(s.names) == 0 {
-		return nil, fmt.Errorf("%s: every parameter is fixed; free one, as in H0 = { uniform = [20, 140], points = 121 }", a.path)
-	}
-	var axes []sampler.Axis
-	for _, name := range s.names {
-		p := a.model.parameters[name]
-		if p.points == 0 {
-			return nil, fmt.Errorf("%s: %s has no points, and the posterior is found on a grid; add them, as in points = 41", p.place, name)
-		}
-		axes = append(axes, sampler.Axis{Prior: p.prior, Points: int(p.points)})
-	}
-	var err error
-	if s.grid, err = sampler.NewGrid(axes...); err != nil {
-		return nil, fmt.Errorf("%s: %w", a.path, err)
-	}
-	return s, nil
-}
-
-func (s *scan) evaluate(ctx context.Context, j *job, l *Likelihood) error {
-	s.cutBy, s.empty = make([]int, len(l.events)), make([]int, len(l.events))
-	// A batch has several populations for each worker, each with all its epsilons.
-	batch := 8 * workers.Count(j.Resources.Workers)
-	if last := len(s.names) - 1; s.names[last] == epsilon {
-		batch *= len(s.grid.Nodes(last))
-	}
-	for from := 0; from < s.grid.Len(); from += batch {
-		j.progress("likelihood grid", from, s.grid.Len())
-		points := make([][]float64, min(batch, s.grid.Len()-from))
-		for i := range points {
-			points[i] = s.grid.Point(from + i)
-		}
-		evaluations, err := l.Evaluate(ctx, s.names, points)
-		if err != nil {
-			return err
-		}
-		for i, e := range evaluations {
-			s.add(e, s.grid.LnPrior(from+i))
-		}
-	}
-	j.progress("likelihood grid", s.grid.Len(), s.grid.Len())
-	return nil
-}
-
-func (s *scan) add(e Evaluation, lnPrior float64) {
-	d, accepted := &s.diagnostics, e.LnLikelihood
-	d.Points++
-	if e.Invalid != nil {
-		if d.Invalid++; s.invalid == nil {
-			s.invalid = e.Invalid
-		}
-	}
-	if e.FewInjections {
-		d.FewInjections, accepted = d.FewInjections+1, math.Inf(-1)
-	}
-	if len(e.FewSamples) > 0 {
-		d.FewEventSamples, accepted = d.FewEventSamples+1, math.Inf(-1)
-	}
-	for _, event := range e.FewSamples {
-		s.cutBy[event]++
-	}
-	for event, value := range e.Events {
-		if math.IsInf(value, -1) {
-			s.empty[event]++
-		}
-	}
-	if accepted+lnPrior > s.bestScore {
-		s.best, s.bestScore = e, accepted+lnPrior
-	}
-	if e.WidenedKernels > 0 {
-		d.WidenedKernels, s.widened = d.WidenedKernels+1, max(s.widened, accepted+lnPrior)
-	}
-	if e.CoarseLattices > 0 {
-		d.CoarseLattices, s.coarse = d.CoarseLattices+1, max(s.coarse, accepted+lnPrior)
-	}
-	s.lnLikelihood, s.accepted = append(s.lnLikelihood, e.LnLikelihood), append(s.accepted, accepted)
-	s.injections, s.fewestSamples = append(s.injections, e.InjectionSamples), append(s.fewestSamples, floats.Min(e.EventSamples))
-}
-
-func (s *scan) mainRejection(l *Likelihood) string {
-	d := s.diagnostics
-	switch {
-	case d.Invalid >= max(d.FewInjections, d.FewEventSamples) && d.Invalid > 0:
-		return s.invalid.Error()
-	case d.FewInjections >= d.FewEventSamples && d.FewInjections > 0:
-		return fmt.Sprintf("the injections have at most %.0f effective samples, where %.0f are needed; use more, and check that they cover the mass model",
-			floats.Max(s.injections), l.guards.injectionsPerEvent*float64(len(l.events)))
-	case d.FewEventSamples > 0:
-		return fmt.Sprintf("%s has fewer than %g effective samples at %d of %d; check that the mass model covers it",
-			l.events[mostOf(s.cutBy)], l.guards.eventSamples, slices.Max(s.cutBy), d.Points)
-	}
-	return l.events[mostOf(s.empty)] + " has zero likelihood; check that the mass model covers it and the injections"
-}
-
-func mostOf(counts []int) int { return slices.Index(counts, slices.Max(counts)) }
-
-func (s *scan) summarise(j *job, d *data, l *Likelihood, posterior *sampler.Posterior) *Summary {
 	summary := &Summary{
-		Format: summaryFormat, Version: summaryVersion, Free: s.names, Parameters: map[string]Estimate{},
-		Fixed: j.model.fixed(), Diagnostics: s.diagnostics, Dropped: map[string]map[string]int64{"injections": d.injections.Dropped},
+		Format: summaryFormat, Version: summaryVersion, Method: j.chosenMethod(), Free: p.names, Parameters: p.estimates,
+		Fixed: j.model.fixed(), Priors: map[string]PriorForm{}, Evidence: &p.evidence, Sampling: p.sampling,
+		Diagnostics: p.tally.diagnostics(), Dropped: map[string]map[string]int64{"injections": d.injections.Dropped}, Provenance: provenance,
 	}
-	for axis, name := range s.names {
-		e := Estimate{posterior.Quantile(axis, 0.16), posterior.Quantile(axis, 0.5), posterior.Quantile(axis, 0.84)}
-		summary.Parameters[name] = e
-		j.checkAxis(name, s.grid.Nodes(axis), posterior.Marginal(axis), e)
-	}
-	summary.Diagnostics.Galaxies, summary.Diagnostics.ExpectedGalaxies = l.inner.Galaxies()
-	summary.Diagnostics.InjectionSamples = s.best.InjectionSamples
-	for i, f := range l.Footprints() {
-		p := d.posteriors[i]
-		e := EventSummary{
-			Name: l.events[i], Kind: "spectral", Label: p.Label, Prior: string(p.Prior), Samples: p.Samples.Len(),
-			Pixels: f.Pixels, MapShare: f.MapShare, SampleShare: f.SampleShare, EffectiveSamples: s.best.EventSamples[i], PointsCut: s.cutBy[i],
-		}
-		if d.events[i].Counterpart != nil {
-			e.Kind = "bright"
-		} else if f.Pixels > 0 {
-			e.Kind, e.PriorSamples = "catalog", s.best.PriorSamples[i]
-		}
-		summary.Events = append(summary.Events, e)
+	for _, name := range p.names {
+		summary.Priors[name] = j.model.parameters[name].form
 	}
 	if d.prior != nil {
 		summary.Dropped["catalog"] = d.prior.Counts().Dropped
 	}
-	s.warn(j, l)
+	j.describeEvents(summary, d, l, p.tally)
+	if err := j.checkHealth(ctx, summary, l, p); err != nil {
+		return nil, err
+	}
+	curves, err := j.eventCurves(ctx, l, p)
+	if err != nil {
+		return nil, err
+	}
 	summary.Warnings = append([]string{}, j.raised...)
-	return summary
+	return summary, j.writeResults(ctx, p, curves, summary)
 }
 
-func (j *job) checkAxis(name string, nodes, density []float64, e Estimate) {
-	peak, last := floats.MaxIdx(density), len(nodes)-1
-	inside := len(slices.DeleteFunc(slices.Clone(nodes), func(x float64) bool { return x < e.Lower || x > e.Upper }))
-	if (peak == 0 || peak == last) && 4*inside < len(nodes) {
-		j.warnf("the posterior of %s is piled against the end of its range, at %g; widen the range, or check the inputs", name, nodes[peak])
-	} else if inside < 3 {
-		j.warnf("the grid is too coarse for %s: its 68 %% interval holds %s; add points, or narrow the range", name, count(inside, "point"))
-	}
-}
-
-func (s *scan) warn(j *job, l *Likelihood) {
-	// A point this far below the best carries under a thousandth of its density.
-	const irrelevant = 7
-	d := s.diagnostics
-	if d.Invalid > 0 {
-		j.warnf("%d of %d points describe no population or cosmology, and were left out; at the first, %v", d.Invalid, d.Points, s.invalid)
-	}
-	if d.FewInjections > 0 {
-		j.warnf("%d of %d points were cut because the injections have too few effective samples there; the posterior is zero at those", d.FewInjections, d.Points)
-	}
-	if d.FewEventSamples > 0 {
-		j.warnf("%d of %d points were cut because an event, most often %s, has too few effective samples there; the posterior is zero at those",
-			d.FewEventSamples, d.Points, l.events[mostOf(s.cutBy)])
-	}
-	if s.coarse > s.bestScore-irrelevant {
-		j.warnf("at %s, some galaxies' redshift samples lie too far apart for an event's KDE, which adds noise to ln L; raise prior.samples_per_galaxy",
-			count(d.CoarseLattices, "point"))
-	}
-	if s.widened > s.bestScore-irrelevant {
-		j.warnf("at %s, a KDE was narrower than its grid can carry and was widened; check for events with very few distinct samples", count(d.WidenedKernels, "point"))
+func (j *job) describeEvents(summary *Summary, d *data, l *Likelihood, t *tally) {
+	summary.Diagnostics.Galaxies, summary.Diagnostics.ExpectedGalaxies = l.galaxies()
+	for i, f := range l.Footprints() {
+		p := d.posteriors[i]
+		e := EventSummary{
+			Name: l.events[i], Kind: "spectral", Label: p.Label, Prior: string(p.Prior), Samples: p.Samples.Len(),
+			Pixels: f.Pixels, MapShare: f.MapShare, SampleShare: f.SampleShare, PointsCut: t.cutBy[i],
+		}
+		if d.events[i].Counterpart != nil {
+			e.Kind = "bright"
+		} else if f.Pixels > 0 {
+			e.Kind = "catalog"
+		}
+		summary.Events = append(summary.Events, e)
 	}
 }

@@ -105,7 +105,7 @@ func TestBadInputLeavesNothingBehind(t *testing.T) {
 		{"analysis.toml", replace("galaxies.csv", "nowhere.csv"), "nowhere.csv: no such file"},
 		{"analysis.toml", replace("event.fits.gz", "nowhere.fits"), "nowhere.fits: no such file"},
 		{"analysis.toml", replace("alpha = 2", ""), "analysis.toml: no value for alpha"},
-		{"analysis.toml", replace(", points = 25", ""), "analysis.toml: line 31: H0 has no points"},
+		{"analysis.toml", func(s string) string { return replace(", points = 25", "")(s) + "[inference]\nmethod = 'grid'\n" }, "analysis.toml: line 31: H0 has no points"},
 		{"galaxies.csv", replace("sigma_z", "error"), `galaxies.csv: no column "sigma_z"`},
 		{"galaxies.csv", cut, "galaxies.csv: line 5"},
 		{"event.fits.gz", cut, "event.fits.gz: "},

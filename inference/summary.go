@@ -23,12 +23,22 @@ var errNewerSummary = errors.New("a newer sirenflow wrote it")
 type Summary struct {
 	Format  string `json:"format"`
 	Version int    `json:"version"`
+	// Method is "grid", "sample", or "combined" for a product of results.
+	Method string `json:"method"`
 	// Free names the keys of Parameters, in the order of the posterior's columns.
-	Free        []string            `json:"free"`
-	Parameters  map[string]Estimate `json:"parameters"`
-	Fixed       map[string]float64  `json:"fixed"`
-	Diagnostics Diagnostics         `json:"diagnostics"`
-	Events      []EventSummary      `json:"events"`
+	Free       []string            `json:"free"`
+	Parameters map[string]Estimate `json:"parameters"`
+	Fixed      map[string]float64  `json:"fixed"`
+	// Priors has one for each free parameter.
+	Priors map[string]PriorForm `json:"priors"`
+	// Evidence is nil for a combined result.
+	Evidence *Evidence `json:"evidence,omitempty"`
+	// Sampling is nil unless the result, or one that it combines, was sampled.
+	Sampling *Sampling `json:"sampling,omitempty"`
+	// MergerRate is at redshift 0, per Gpc^3 and year. It is nil unless the injections' observing time is known.
+	MergerRate  *Estimate      `json:"merger_rate,omitempty"`
+	Diagnostics Diagnostics    `json:"diagnostics"`
+	Events      []EventSummary `json:"events"`
 	// Dropped counts the rows of the "catalog" and the "injections" that were left out, by reason.
 	Dropped    map[string]map[string]int64 `json:"dropped"`
 	Warnings   []string                    `json:"warnings"`
@@ -42,6 +52,37 @@ type Estimate struct {
 	Upper  float64 `json:"upper"`
 }
 
+// A PriorForm is a prior as the analysis file gives it.
+type PriorForm struct {
+	// Kind is "uniform", "log_uniform", "normal" or "beta"; or "power_law(INDEX)" in a product with a bilby result.
+	Kind   string     `json:"kind"`
+	Values [2]float64 `json:"values"`
+}
+
+// Evidence is the logarithm of the integral of likelihood times prior. It shares
+// the likelihood's constant, so only differences for the same data have a meaning.
+type Evidence struct {
+	Ln float64 `json:"ln"`
+	// Error is a standard error from sampling, and 0 for a grid.
+	Error float64 `json:"error"`
+}
+
+// Sampling says how a sampler fared.
+type Sampling struct {
+	Converged bool `json:"converged"`
+	// Doubts says why it has not.
+	Doubts []string `json:"doubts,omitempty"`
+	// Calls counts the points that were scored, and Stages the rises in the likelihood's power.
+	Calls  int64 `json:"calls"`
+	Stages int   `json:"stages"`
+	// Effective has each parameter's effective sample size, and RHat its spread
+	// over all chains divided by that within one.
+	Effective map[string]float64 `json:"effective_samples"`
+	RHat      map[string]float64 `json:"r_hat"`
+	// TemperedEvidence is a rougher, separate estimate.
+	TemperedEvidence Evidence `json:"tempered_evidence"`
+}
+
 // Diagnostics say how far a result can be trusted.
 type Diagnostics struct {
 	Points int `json:"points"`
@@ -50,6 +91,12 @@ type Diagnostics struct {
 	FewInjections   int `json:"cut_for_few_injections"`
 	FewEventSamples int `json:"cut_for_few_event_samples"`
 	Invalid         int `json:"invalid_points"`
+	// FewInjectionsShare and FewEventSamplesShare are the first two as shares of Points.
+	FewInjectionsShare   float64 `json:"share_cut_for_few_injections"`
+	FewEventSamplesShare float64 `json:"share_cut_for_few_event_samples"`
+	// Variance is the Monte Carlo variance of ln L: its median over the posterior. HighVariance is its 95 % point.
+	Variance     float64 `json:"ln_likelihood_variance"`
+	HighVariance float64 `json:"ln_likelihood_variance_95"`
 	// WidenedKernels counts the points at which a KDE had to be widened.
 	WidenedKernels int `json:"points_with_widened_kernels"`
 	// CoarseLattices counts those at which galaxies had too few samples for a KDE.
@@ -58,7 +105,7 @@ type Diagnostics struct {
 	// ExpectedGalaxies those that the luminosity function predicts there.
 	Galaxies         float64 `json:"galaxies"`
 	ExpectedGalaxies float64 `json:"expected_galaxies"`
-	// InjectionSamples is the effective number of injections at the most probable point.
+	// InjectionSamples is the effective number of injections: its median over the posterior.
 	InjectionSamples float64 `json:"effective_injections"`
 }
 
@@ -75,7 +122,7 @@ type EventSummary struct {
 	MapShare    float64 `json:"map_share"`
 	SampleShare float64 `json:"sample_share"`
 	// EffectiveSamples, of the event, and PriorSamples, of the prior in its
-	// footprint, are effective numbers at the most probable point.
+	// footprint, are effective numbers: their medians over the posterior.
 	EffectiveSamples float64 `json:"effective_samples"`
 	PriorSamples     float64 `json:"effective_prior_samples"`
 	// PointsCut counts the points at which it had too few effective samples.

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -60,11 +61,11 @@ func (a *app) runCommand() *cobra.Command {
   sirenflow run analysis.toml --set parameters.epsilon=1 --out fixed.out`,
 	}, func(ctx context.Context, analysis *inference.Analysis) error {
 		summary, err := analysis.Run(ctx, a.options())
-		if err != nil {
+		if summary == nil {
 			return err
 		}
 		a.console.endStep()
-		return printPosterior(a.stdout, summary, nil)
+		return cmp.Or(printPosterior(a.stdout, summary, nil), err)
 	}))
 }
 
@@ -120,6 +121,9 @@ func printPosterior(out io.Writer, summary *inference.Summary, truth map[string]
 			fmt.Fprintf(table, "\ttruth %g", value)
 		}
 		fmt.Fprintln(table)
+	}
+	if e := summary.MergerRate; e != nil {
+		fmt.Fprintf(table, "merger rate\t= %.3g\t(68 %%: %.3g to %.3g) per Gpc^3 and year\n", e.Median, e.Lower, e.Upper)
 	}
 	return table.Flush()
 }

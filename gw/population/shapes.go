@@ -2,6 +2,7 @@ package population
 
 import (
 	"math"
+	"sync"
 
 	"github.com/sirenflow/sirenflow/internal/quadrature"
 )
@@ -96,6 +97,7 @@ func (s *spectrum) at(m float64) (density float64) {
 // keep its relative accuracy there, so the first panels are even in 1/t.
 type taperedPower struct {
 	exponent, start, width float64
+	once                   sync.Once
 	sums                   [steepPanels + gentlePanels + 1]float64
 }
 
@@ -108,11 +110,14 @@ const (
 )
 
 func newTaperedPower(exponent, start, width float64) *taperedPower {
-	p := &taperedPower{exponent: exponent, start: start, width: width}
-	for i := 1; i < len(p.sums) && width > 0; i++ {
+	return &taperedPower{exponent: exponent, start: start, width: width}
+}
+
+// integrate waits for the first use, since many models are built only to check their values.
+func (p *taperedPower) integrate() {
+	for i := 1; i < len(p.sums) && p.width > 0; i++ {
 		p.sums[i] = p.sums[i-1] + p.between(taperKnot(i-1), taperKnot(i))
 	}
-	return p
 }
 
 func taperKnot(i int) float64 {
@@ -129,6 +134,7 @@ func (p *taperedPower) between(from, to float64) float64 {
 }
 
 func (p *taperedPower) upTo(m float64) float64 {
+	p.once.Do(p.integrate)
 	if end := p.start + p.width; m >= end {
 		return p.sums[len(p.sums)-1] + powerIntegral(p.exponent, end, m)
 	}

@@ -15,6 +15,8 @@ type Prior interface {
 	LnDensity(x float64) float64
 	// Nodes spreads n >= 2 rising values over the support, ends included.
 	Nodes(n int) []float64
+	// Quantile is the value below which lies a share of the prior, between 0 and 1.
+	Quantile(share float64) float64
 }
 
 // Uniform is flat from low to high.
@@ -41,6 +43,20 @@ func Normal(mean, sigma float64) (Prior, error) {
 	return normal{mean, sigma}, nil
 }
 
+// Beta goes as x^(a-1) (1-x)^(b-1) from 0 to 1.
+func Beta(a, b float64) (Prior, error) {
+	if !(a >= 1 && b >= 1) || math.IsInf(a+b, 0) {
+		return nil, fmt.Errorf("[%g, %g] must be finite, and each at least 1", a, b)
+	}
+	return beta{distuv.Beta{Alpha: a, Beta: b}}, nil
+}
+
+type beta struct{ distuv.Beta }
+
+func (b beta) LnDensity(x float64) float64 { return b.LogProb(x) }
+
+func (beta) Nodes(n int) []float64 { return uniform{0, 1}.Nodes(n) }
+
 type uniform struct{ low, high float64 }
 
 func (u uniform) LnDensity(x float64) float64 {
@@ -57,6 +73,8 @@ func (u uniform) Nodes(n int) []float64 {
 	return nodes
 }
 
+func (u uniform) Quantile(share float64) float64 { return min(u.low+share*(u.high-u.low), u.high) }
+
 type logUniform struct{ low, high float64 }
 
 func (u logUniform) LnDensity(x float64) float64 {
@@ -72,6 +90,10 @@ func (u logUniform) Nodes(n int) []float64 {
 	return nodes
 }
 
+func (u logUniform) Quantile(share float64) float64 {
+	return min(u.low*math.Pow(u.high/u.low, share), u.high)
+}
+
 type normal struct{ mean, sigma float64 }
 
 func (g normal) LnDensity(x float64) float64 {
@@ -80,4 +102,8 @@ func (g normal) LnDensity(x float64) float64 {
 
 func (g normal) Nodes(n int) []float64 {
 	return uniform{g.mean - 5*g.sigma, g.mean + 5*g.sigma}.Nodes(n)
+}
+
+func (g normal) Quantile(share float64) float64 {
+	return g.mean + g.sigma*distuv.UnitNormal.Quantile(share)
 }

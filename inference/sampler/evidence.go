@@ -1,0 +1,74 @@
+package sampler
+
+import (
+	"context"
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/stat"
+)
+
+// bridge finds the evidence from the posterior's chains and fresh draws of their
+// proposals, by the optimal bridge of Meng and Wong. It shares no error with the
+// estimate from tempering, but for that of a mode which both have missed.
+func (r *run) bridge(ctx context.Context, h history, effective float64) (Estimate, error) {
+	const rounds = 32
+	proposals := fitProposals(h, slices.Repeat([]float64{1}, h.size()), effective, false)
+	lnRatio := func(p place, chain int) float64 {
+		return p.lnLikelihood + lnUnitNormal(p.point) - proposals[chain%folds].lnDensity(p.point)
+	}
+	var drawn []float64
+	for range rounds {
+		points := make([][]float64, posteriorChains)
+		for i := range points {
+			points[i] = proposals[i%folds].draw(r.rng)
+		}
+		places, err := r.visit(ctx, points)
+		if err != nil {
+			return Estimate{}, err
+		}
+		for i, p := range places {
+			drawn = append(drawn, lnRatio(p, i))
+		}
+	}
+	chained := make([][]float64, len(h[0]))
+	for chain := range chained {
+		for step := range h {
+			chained[chain] = append(chained[chain], lnRatio(h[step][chain], chain))
+		}
+	}
+
+	// Each side's terms, at a guess of the logarithm. The answer makes their means equal.
+	odds := effective / float64(len(drawn))
+	terms := func(lnEvidence float64) (fromDraws []float64, fromChains [][]float64) {
+		for _, ratio := range drawn {
+			fromDraws = append(fromDraws, 1/(odds+math.Exp(lnEvidence-ratio)))
+		}
+		for _, ratios := range chained {
+			own := make([]float64, len(ratios))
+			for i, ratio := range ratios {
+				own[i] = 1 / (1 + odds*math.Exp(ratio-lnEvidence))
+			}
+			fromChains = append(fromChains, own)
+		}
+		return fromDraws, fromChains
+	}
+	low, high := r.tempered.Value-100, r.tempered.Value+100
+	for range 30 {
+		if fromDraws, fromChains := terms((low + high) / 2); stat.Mean(fromDraws, nil) > stat.Mean(slices.Concat(fromChains...), nil) {
+			low = (low + high) / 2
+		} else {
+			high = (low + high) / 2
+		}
+	}
+	fromDraws, fromChains := terms(low)
+	relativeVariance := func(values []float64) float64 {
+		mean, variance := stat.MeanVariance(values, nil)
+		if !(mean*mean > 0) {
+			return 1e6
+		}
+		return variance / (mean * mean)
+	}
+	variance := relativeVariance(fromDraws)/float64(len(drawn)) + relativeVariance(slices.Concat(fromChains...))/measureMixing(fromChains).effective
+	return Estimate{low - r.allowed.Value, math.Hypot(math.Sqrt(variance), r.allowed.Error)}, nil
+}

@@ -1,0 +1,157 @@
+package inference
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"maps"
+	"math"
+	"slices"
+	"time"
+
+	"github.com/pelletier/go-toml/v2"
+	"gonum.org/v1/gonum/stat"
+
+	"github.com/sirenflow/sirenflow/inference/sampler"
+)
+
+// checkpointKey covers all that decides the likelihood and the prior, but not when the sampler stops.
+func (j *job) checkpointKey(provenance Provenance) (string, error) {
+	settings := maps.Clone(j.settings)
+	delete(settings, "inference")
+	text, err := toml.Marshal(settings)
+	parts := []any{text}
+	for _, input := range provenance.Inputs {
+		parts = append(parts, input.SHA256)
+	}
+	return fingerprint(parts...), err
+}
+
+func (j *job) sample(ctx context.Context, l *Likelihood, p *posterior, provenance Provenance) error {
+	start := time.Now()
+	key, err := j.checkpointKey(provenance)
+	if err != nil {
+		return err
+	}
+	log, resuming, err := openCheckpoint(j.output(checkpointFile), key, func(ctx context.Context, points [][]float64) ([]score, error) {
+		evaluations, err := l.Evaluate(ctx, p.names, points)
+		scores := make([]score, len(evaluations))
+		for i, e := range evaluations {
+			scores[i] = newScore(e)
+		}
+		return scores, err
+	})
+	if err != nil {
+		return err
+	}
+	defer log.file.Abandon()
+	if resuming {
+		j.infof("sampler: resuming from %s", j.output(checkpointFile))
+	}
+
+	var scored []score
+	problem := sampler.Problem{Allowed: func(point []float64) bool { return j.allows(p.names, point) }}
+	for _, name := range p.names {
+		problem.Priors = append(problem.Priors, j.model.parameters[name].prior)
+	}
+	problem.LnLikelihood = func(ctx context.Context, points [][]float64) ([]float64, error) {
+		scores, err := log.scores(ctx, points)
+		accepted := make([]float64, len(scores))
+		for i, s := range scores {
+			p.tally.add(s)
+			accepted[i], s.FewSamples, s.Empty = s.accepted(), nil, nil
+			scored = append(scored, s)
+		}
+		return accepted, err
+	}
+	settings := j.sampler
+	settings.Progress = j.samplerProgress()
+	samples, err := sampler.Sample(ctx, problem, settings)
+	switch {
+	case errors.Is(err, sampler.ErrNoSupport):
+		return fmt.Errorf("%s: %w: %s", j.path, err, p.tally.mainRejection())
+	case errors.Is(err, sampler.ErrTooManyCalls):
+		return fmt.Errorf("%s: %w: %w; raise inference.max_calls to go on from here", j.path, ErrNotConverged, err)
+	case err != nil:
+		return err
+	}
+	j.infof("sampler: %.0f effective samples from %d calls in %.1f s; the guards cut %d for few injections and %d for few event samples",
+		slices.Min(samples.Effective), samples.Calls, time.Since(start).Seconds(), p.tally.FewInjections, p.tally.FewEventSamples)
+	p.take(samples, problem.Priors, scored)
+	j.warnOfSamples(p, samples, scored)
+	return log.file.Close()
+}
+
+func (j *job) samplerProgress() func(sampler.Status) {
+	var first float64
+	return func(s sampler.Status) {
+		if s.Power == 1 {
+			j.progress("sampling the posterior", int(min(s.Effective, j.sampler.Effective)), int(j.sampler.Effective))
+			return
+		}
+		// The power rises by about the same factor at each stage.
+		if first == 0 {
+			first = s.Power
+		}
+		j.progress("finding the posterior", int(1000*(1-math.Log(s.Power)/math.Log(first))), 1000)
+	}
+}
+
+func (p *posterior) take(samples *sampler.Samples, priors []sampler.Prior, scored []score) {
+	for i, point := range samples.Points {
+		lnPrior := 0.0
+		for axis, value := range point {
+			lnPrior += priors[axis].LnDensity(value)
+		}
+		p.add(point, 1/float64(len(samples.Points)), lnPrior, scored[samples.Scored[i]])
+	}
+	p.evidence = Evidence{samples.LnEvidence.Value, samples.LnEvidence.Error}
+	p.sampling = &Sampling{
+		Converged: len(samples.Doubts) == 0, Doubts: samples.Doubts, Calls: samples.Calls, Stages: samples.Stages,
+		Effective: map[string]float64{}, RHat: map[string]float64{}, TemperedEvidence: Evidence{samples.Tempered.Value, samples.Tempered.Error},
+	}
+	for axis, name := range p.names {
+		sorted := slices.Sorted(slices.Values(p.columns[name]))
+		at := func(share float64) float64 { return stat.Quantile(share, stat.Empirical, sorted, nil) }
+		p.estimates[name] = Estimate{at(0.16), at(0.5), at(0.84)}
+		p.sampling.Effective[name], p.sampling.RHat[name] = samples.Effective[axis], samples.RHat[axis]
+	}
+	p.figure = sampledFigure(p)
+}
+
+func (j *job) warnOfSamples(p *posterior, samples *sampler.Samples, scored []score) {
+	// A sampler tries many poor points, so only those of the posterior count.
+	const noticeable, near = 0.05, 1.5
+	share := func(holds func(score) bool) (share float64) {
+		for _, call := range samples.Scored {
+			if holds(scored[call]) {
+				share += 1 / float64(len(samples.Scored))
+			}
+		}
+		return share
+	}
+	t := p.tally
+	for _, doubt := range samples.Doubts {
+		j.warnf("the sampler has not converged, so do not trust this result: %s", doubt)
+	}
+	// Each group of events has its own limit, of which the least that passed is a fair guess.
+	least := math.Inf(1)
+	for _, s := range scored {
+		if !s.FewInjections && s.Invalid == "" {
+			least = min(least, s.Injections)
+		}
+	}
+	if pressed := share(func(s score) bool { return s.Injections < near*least }); t.FewInjections > 0 && pressed > noticeable {
+		j.warnf("%.0f %% of the posterior lies close to the guard on injections, which therefore shapes it; use more injections", 100*pressed)
+	}
+	if pressed := share(func(s score) bool { return s.FewestSamples < near*j.guards.eventSamples }); t.FewEventSamples > 0 && pressed > noticeable {
+		j.warnf("%.0f %% of the posterior lies close to the guard on event samples, which therefore shapes it; use more samples, perhaps of %s", 100*pressed, t.mostCut())
+	}
+	j.warnOfKernels(t, share(func(s score) bool { return s.Widened }) > noticeable/5, share(func(s score) bool { return s.Coarse }) > noticeable/5)
+	if h0, free := p.estimates[hubble]; free {
+		prior := j.model.parameters[hubble].prior
+		if h0.Upper < prior.Quantile(0.1) && h0.Lower < prior.Quantile(0.02) || h0.Lower > prior.Quantile(0.9) && h0.Upper > prior.Quantile(0.98) {
+			j.warnf("the posterior of H0 is piled against the end of its range; widen the range, or check the inputs")
+		}
+	}
+}
