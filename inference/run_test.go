@@ -166,7 +166,7 @@ func TestCoarseLatticesAreReported(t *testing.T) {
 	path := sandbox(t)
 	edit(t, filepath.Join(filepath.Dir(path), "galaxies.csv"), replace("0.030,0.001", "0.030,0.04"))
 	for setting, coarse := range map[string]bool{"samples_per_galaxy=10": true, "samples_per_galaxy=1000": false, "draws=random": false} {
-		if r := run(t, path, t.TempDir(), "prior."+setting); r.said("raise prior.samples_per_galaxy") != coarse {
+		if r := run(t, path, t.TempDir(), "prior."+setting); r.said("lie too far apart") != coarse || r.said("a few draws decide") != (setting == "draws=random") {
 			t.Errorf("%s: %q", setting, r.lines)
 		}
 	}

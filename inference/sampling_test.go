@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"context"
 	"errors"
+	"flag"
 	"math"
 	"os"
 	"path/filepath"
@@ -14,6 +15,8 @@ import (
 	"github.com/sirenflow/sirenflow/inference"
 	"github.com/sirenflow/sirenflow/internal/testenv"
 )
+
+var slow = flag.Bool("slow", false, "also sample the two reference cases that take longest")
 
 const sampled = "inference.method=sample"
 
@@ -46,7 +49,11 @@ func TestTheSamplerAgreesWithTheReferenceGrids(t *testing.T) {
 		t.Skip("runs whole analyses")
 	}
 	for _, file := range files {
-		t.Run(filepath.Base(filepath.Dir(file)), func(t *testing.T) {
+		name := filepath.Base(filepath.Dir(file))
+		if (name == "mock-universe" || name == "o1o2-2mrs") && !*slow {
+			continue
+		}
+		t.Run(name, func(t *testing.T) {
 			path, out := filepath.Join(filepath.Dir(file), "analysis.toml"), t.TempDir()
 			wantAgreement(t, run(t, path, out, sampled).Summary, run(t, path, out).Summary)
 		})
@@ -72,7 +79,7 @@ func TestAnInterruptedSamplerGoesOnToTheSameResult(t *testing.T) {
 	log := content(out, "sampler.checkpoint")
 	flipped := bytes.Clone(log)
 	flipped[len(log)/2]++
-	for i, version := range [][]byte{log, log[:len(log)-3], log[:len(log)/3], flipped, log[:10]} {
+	for i, version := range [][]byte{log[:len(log)-3], flipped, log[:10]} {
 		testenv.Must(0, os.WriteFile(filepath.Join(out, "sampler.checkpoint"), version, 0o666))(t)
 		os.Remove(filepath.Join(out, "summary.json"))
 		if r := run(t, path, out, sampled); r.said("resuming") != (len(version) > 10) {

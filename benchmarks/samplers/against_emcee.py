@@ -30,7 +30,9 @@ def distribution(form: dict[str, Any]) -> Any:
     a, b = form["values"]
     if form["kind"] == "uniform":
         return stats.uniform(a, b - a)
-    return {"log_uniform": stats.loguniform, "normal": stats.norm, "beta": stats.beta}[form["kind"]](a, b)
+    return {"log_uniform": stats.loguniform, "normal": stats.norm, "beta": stats.beta}[
+        form["kind"]
+    ](a, b)
 
 
 class Likelihood:
@@ -41,10 +43,16 @@ class Likelihood:
         self.priors = [distribution(summary["priors"][name]) for name in self.names]
         self.calls = 0
         self.process = subprocess.Popen(
-            [*command, "--points", "-", "--quiet"], stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True
+            [*command, "--points", "-", "--quiet"],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            text=True,
         )
         header = self.ask(self.names)
-        self.places = [header.index(name) for name in ("ln_likelihood", "few_injections", "few_event_samples")]
+        self.places = [
+            header.index(name)
+            for name in ("ln_likelihood", "few_injections", "few_event_samples")
+        ]
 
     def ask(self, cells: list[str]) -> list[str]:
         """Send one line, and return the answer's cells."""
@@ -54,18 +62,25 @@ class Likelihood:
 
     def values(self, cube: Array) -> Array:
         """Return the parameters at points of the cube."""
-        return np.column_stack([prior.ppf(cube[:, i]) for i, prior in enumerate(self.priors)])
+        return np.column_stack(
+            [prior.ppf(cube[:, i]) for i, prior in enumerate(self.priors)]
+        )
 
     def __call__(self, cube: Array) -> Array:
         scores = np.full(len(cube), -np.inf)
         inside = np.flatnonzero(((cube > 0) & (cube < 1)).all(axis=1))
         for row, point in zip(inside, self.values(cube[inside]), strict=True):
             named = dict(zip(self.names, point, strict=True))
-            if any(named.get(low, -np.inf) > named.get(high, np.inf) for low, high in ORDERED):
+            if any(
+                named.get(low, -np.inf) > named.get(high, np.inf)
+                for low, high in ORDERED
+            ):
                 continue
             self.calls += 1
             answer = self.ask([repr(float(value)) for value in point])
-            score, few_injections, few_samples = (float(answer[place]) for place in self.places)
+            score, few_injections, few_samples = (
+                float(answer[place]) for place in self.places
+            )
             if not few_injections and not few_samples:
                 scores[row] = score
         return scores
@@ -80,7 +95,9 @@ def standard_errors(samples: Array, effective: float) -> Array:
 
 def main() -> None:
     """Run emcee, and print the comparison."""
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
     parser.add_argument("--walkers", type=int, default=64)
     parser.add_argument("--steps", type=int, default=6000)
     parser.add_argument("result", type=Path)
@@ -91,18 +108,22 @@ def main() -> None:
     likelihood = Likelihood(args.command, summary)
     dimensions, start = len(likelihood.names), time.monotonic()
 
-    np.random.seed(1)  # noqa: NPY002 (emcee copies this state)
+    np.random.seed(1)  # emcee copies this state
     drawn = np.random.default_rng(1).random((100 * args.walkers, dimensions))
     walkers = drawn[np.argsort(likelihood(drawn))[-args.walkers :]]
     moves = [(emcee.moves.DEMove(), 0.8), (emcee.moves.DESnookerMove(), 0.2)]
-    sampler = emcee.EnsembleSampler(args.walkers, dimensions, likelihood, moves=moves, vectorize=True)
+    sampler = emcee.EnsembleSampler(
+        args.walkers, dimensions, likelihood, moves=moves, vectorize=True
+    )
     sampler.run_mcmc(walkers, args.steps)
     chain = sampler.get_chain(discard=args.steps // 2)
     times = emcee.autocorr.integrated_time(chain, tol=0)
     effective = chain.shape[0] * args.walkers / times
     theirs = likelihood.values(chain.reshape(-1, dimensions))
 
-    print("| Parameter | sirenflow | emcee | Differences, in standard errors |\n|---|---|---|---|")
+    print(
+        "| Parameter | sirenflow | emcee | Differences, in standard errors |\n|---|---|---|---|"
+    )
     for i, name in enumerate(likelihood.names):
         own = ours[name].to_numpy()
         a, b = np.quantile(own, SHARES), np.quantile(theirs[:, i], SHARES)
@@ -111,9 +132,13 @@ def main() -> None:
             standard_errors(theirs[:, i], effective[i]),
         )
         cells = [" ".join(f"{x:.3g}" for x in a), " ".join(f"{x:.3g}" for x in b)]
-        print(f"| {name} | {' | '.join(cells)} | {' '.join(f'{x:+.1f}' for x in (a - b) / noise)} |")
+        print(
+            f"| {name} | {' | '.join(cells)} | {' '.join(f'{x:+.1f}' for x in (a - b) / noise)} |"
+        )
     least = min(summary["sampling"]["effective_samples"].values())
-    print(f"\nsirenflow: {least:.0f} effective samples from {summary['sampling']['calls']} calls")
+    print(
+        f"\nsirenflow: {least:.0f} effective samples from {summary['sampling']['calls']} calls"
+    )
     print(
         f"emcee: {effective.min():.0f} from {likelihood.calls} calls in {time.monotonic() - start:.0f} s;"
         f" its kept steps are {chain.shape[0] / times.max():.0f} autocorrelation times"
