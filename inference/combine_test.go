@@ -156,13 +156,14 @@ func TestCombineWarnsOfWhatItCannotMend(t *testing.T) {
 func TestCombineRefusesAndLeavesNothing(t *testing.T) {
 	a, b, values := normalOnGrid(t, flatForm, 70, 6, 41), normalOnGrid(t, flatForm, 80, 8, 41), normalDraws(1, 500, 70, 1)
 	three := testenv.File(t, "three.json", bilbyText(t, flatInBilby, map[string][]float64{"x": values, "y": values, "z": values}))
-	named := bilbyOfH0(t, flatInBilby, values)
+	named, priorless := bilbyOfH0(t, flatInBilby, values), normalOnGrid(t, flatForm, 75, 8, 41)
+	edit(t, filepath.Join(priorless, "summary.json"), replace(`"priors"`, `"other"`))
 	for _, c := range []struct{ first, second, out, want string }{
 		{a, b, b, "is an input"},
 		{a, filepath.Join(b, "posterior.parquet"), b + "/.", "is an input"},
 		{a, named, filepath.Dir(named), "is an input"},
 		{a, named, b, "holds the result of an analysis"},
-		{a, filepath.Join(version1, "output"), "", "does not record the prior of H0"},
+		{a, priorless, "", "does not record the prior of H0"},
 		{a, bilbyOfH0(t, `{"__name__": "Cauchy", "kwargs": {"alpha": 70, "beta": 1}}`, values), "", `the kind "Cauchy" is unknown`},
 		{a, normalOnGrid(t, inference.PriorForm{Kind: "uniform", Values: [2]float64{150, 200}}, 170, 8, 41), "", "shares no range"},
 		{named, bilbyOfH0(t, flatInBilby, normalDraws(2, 500, 120, 1)), "", "do not overlap"},
