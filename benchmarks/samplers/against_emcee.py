@@ -98,8 +98,8 @@ def main() -> None:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
-    parser.add_argument("--walkers", type=int, default=64)
-    parser.add_argument("--steps", type=int, default=6000)
+    parser.add_argument("--walkers", type=int, default=48)
+    parser.add_argument("--steps", type=int, default=8000)
     parser.add_argument("result", type=Path)
     parser.add_argument("command", nargs="+")
     args = parser.parse_args()
@@ -111,7 +111,8 @@ def main() -> None:
     np.random.seed(1)  # emcee copies this state
     drawn = np.random.default_rng(1).random((100 * args.walkers, dimensions))
     walkers = drawn[np.argsort(likelihood(drawn))[-args.walkers :]]
-    moves = [(emcee.moves.DEMove(), 0.8), (emcee.moves.DESnookerMove(), 0.2)]
+    # Not DESnookerMove: with it, emcee gives too narrow a posterior even for a unit normal.
+    moves = [(emcee.moves.DEMove(), 0.8), (emcee.moves.StretchMove(), 0.2)]
     sampler = emcee.EnsembleSampler(
         args.walkers, dimensions, likelihood, moves=moves, vectorize=True
     )
