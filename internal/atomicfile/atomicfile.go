@@ -4,9 +4,7 @@ package atomicfile
 import (
 	"bufio"
 	"crypto/rand"
-	"errors"
 	"io"
-	"io/fs"
 	"os"
 	"path/filepath"
 	"regexp"
@@ -41,27 +39,6 @@ func Write(path string, fill func(io.Writer) error) error {
 		}
 	}
 	return nil
-}
-
-// WriteDir makes path the folder that fill fills, in place of any that is
-// there. If anything fails, path is left as it was.
-func WriteDir(path string, fill func(dir string) error) error {
-	partial, old := partialName(path), partialName(path)
-	if err := disk.Mkdir(partial); err != nil {
-		return disk.Failure(path, err)
-	}
-	defer os.RemoveAll(partial)
-	if err := fill(partial); err != nil {
-		return err
-	}
-	if err := disk.Rename(path, old); err != nil && !errors.Is(err, fs.ErrNotExist) {
-		return disk.Failure(path, err)
-	}
-	if err := disk.Rename(partial, path); err != nil {
-		_ = os.Rename(old, path) // there may have been none
-		return disk.Failure(path, err)
-	}
-	return os.RemoveAll(old)
 }
 
 // namedWriter reports failures under the name that the user knows.

@@ -29,37 +29,30 @@ func names(t *testing.T, dir string) (names []string) {
 }
 
 func TestAnyFailureLeavesTheOldContentAlone(t *testing.T) {
-	for file, write := range map[string]func(path, content string) error{
-		"": put,
-		"file": func(path, content string) error {
-			return WriteDir(path, func(dir string) error { return put(filepath.Join(dir, "file"), content) })
-		},
-	} {
-		for nth, failed := 1, true; failed; nth++ {
-			path := filepath.Join(t.TempDir(), "out")
-			if err := write(path, "old"); err != nil {
-				t.Fatal(err)
+	for nth, failed := 1, true; failed; nth++ {
+		path := filepath.Join(t.TempDir(), "out")
+		if err := put(path, "old"); err != nil {
+			t.Fatal(err)
+		}
+		calls := 0
+		restore := disk.Inject(func(string, string) error {
+			if calls++; calls == nth {
+				return errors.New("broken")
 			}
-			calls := 0
-			restore := disk.Inject(func(string, string) error {
-				if calls++; calls == nth {
-					return errors.New("broken")
-				}
-				return nil
-			})
-			err := write(path, "new")
-			restore()
-			want := "new"
-			if failed = calls >= nth; failed {
-				want = "old"
-			}
-			content, _ := os.ReadFile(filepath.Join(path, file))
-			if left := names(t, filepath.Dir(path)); string(content) != want || failed != (err != nil) || len(left) != 1 {
-				t.Errorf("operation %d gave %v, and left %q in %v", nth, err, content, left)
-			}
-			if failed && file == "" && !strings.HasPrefix(err.Error(), path+": cannot write") {
-				t.Errorf("operation %d: %v", nth, err)
-			}
+			return nil
+		})
+		err := put(path, "new")
+		restore()
+		want := "new"
+		if failed = calls >= nth; failed {
+			want = "old"
+		}
+		content, _ := os.ReadFile(path)
+		if left := names(t, filepath.Dir(path)); string(content) != want || failed != (err != nil) || len(left) != 1 {
+			t.Errorf("operation %d gave %v, and left %q in %v", nth, err, content, left)
+		}
+		if failed && !strings.HasPrefix(err.Error(), path+": cannot write") {
+			t.Errorf("operation %d: %v", nth, err)
 		}
 	}
 }
