@@ -105,6 +105,7 @@ type Likelihood struct {
 	galaxies   *galaxies  // nil if no event has a footprint
 
 	mu     sync.Mutex
+	sketch *sketch // made on first use
 	states []*trialState
 	pads   []*scratch
 }

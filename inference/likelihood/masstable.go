@@ -92,3 +92,27 @@ func (t *massTable) at(lnM, lnScale float32) float32 {
 	}
 	return cell[0] + fraction*(cell[1]+fraction*(cell[2]+fraction*cell[3]))
 }
+
+// outline is a quick stand-in for build: straight lines between few nodes, with every
+// edge turned into a steep slope, so that the factor is nowhere zero.
+func (t *massTable) outline(f *population.Factor) {
+	const cells, margin, steepest = 384, 0.2, 150
+	low := math.Log(f.Min) - margin
+	step := (math.Log(f.Max) + margin - low) / cells
+	t.factor, t.nodes = f, resized(t.nodes, cells+1)
+	t.Table = kernel.Table{Cells: resized(t.Cells, cells+1), Scale: float32(1 / step), Offset: float32(-low / step), Last: cells}
+	y, last := t.nodes, -1e6
+	for i, m, ratio := 0, math.Exp(low), math.Exp(step); i <= cells; i, m = i+1, m*ratio {
+		if last -= steepest * step; m >= f.Min && m <= f.Max {
+			if value := f.LnAt(m); value > last && value < math.MaxFloat32 {
+				last = value
+			}
+		}
+		y[i] = last
+	}
+	t.Cells[cells] = [4]float32{float32(y[cells])}
+	for i := cells - 1; i >= 0; i-- {
+		y[i] = max(y[i], y[i+1]-steepest*step)
+		t.Cells[i] = [4]float32{float32(y[i]), float32(y[i+1] - y[i])}
+	}
+}

@@ -27,6 +27,8 @@ type samples struct {
 	count                  int
 	lnM1, lnM2, lnDistance []float32
 	base                   []float32 // minus the logarithm of the density drawn from
+	// lumping, if set, turns the square of each one's weight into the sum of squares of the samples that it stands for.
+	lumping []float32
 }
 
 // layOut also returns where each of the original samples went.
@@ -47,7 +49,7 @@ func layOut(from gw.Samples) (*samples, []int32) {
 	})
 	padded := (len(order) + kernel.Lanes - 1) / kernel.Lanes * kernel.Lanes
 	all := make([]float32, 4*padded)
-	s := &samples{len(order), all[:padded], all[padded : 2*padded], all[2*padded : 3*padded], all[3*padded:]}
+	s := &samples{len(order), all[:padded], all[padded : 2*padded], all[2*padded : 3*padded], all[3*padded:], nil}
 	places := make([]int32, len(order))
 	for place := range padded {
 		i := order[min(place, len(order)-1)].index

@@ -13,6 +13,14 @@ import (
 // distanceCells for each e-fold keep straight lines within 2e-6 in ln(1+z) and 1e-4 in ln v.
 const distanceCells = 128
 
+// detail says how finely to tabulate a trial.
+type detail struct {
+	tabulate func(*massTable, *population.Factor)
+	stride   int // between the nodes of the geometry that are used
+}
+
+var fullDetail, roughDetail = detail{(*massTable).build, 1}, detail{(*massTable).outline, 8}
+
 // tables turn a trial into the look-ups that the kernels make for each sample.
 type tables struct {
 	// weight gives, by lnDistance, ln(1+z) and the part of ln v that does not depend on mass.
@@ -61,7 +69,7 @@ func (g *geometry) extend(nodes int) {
 }
 
 // build covers the given range of lnDistance. An error means that the trial is invalid.
-func (t *tables) build(trial Trial, distances [2]float64) error {
+func (t *tables) build(trial Trial, distances [2]float64, d detail) error {
 	if h0 := trial.Cosmology.H0; !(h0 >= 1e-3 && h0 <= 1e5) {
 		return fmt.Errorf("H0 = %g must lie between 0.001 and 100000", h0)
 	}
@@ -69,7 +77,7 @@ func (t *tables) build(trial Trial, distances [2]float64) error {
 		return err
 	}
 	t.broken.Store(false)
-	t.buildDistances(trial, distances)
+	t.buildDistances(trial, distances, d.stride)
 
 	m := trial.Masses
 	for _, f := range []*population.Factor{m.Primary, m.Secondary} {
@@ -78,10 +86,10 @@ func (t *tables) build(trial Trial, distances [2]float64) error {
 		}
 	}
 	t.primary, t.secondary = &t.factors[0], &t.factors[0]
-	t.primary.build(m.Primary)
+	d.tabulate(t.primary, m.Primary)
 	if m.Secondary != m.Primary {
 		t.secondary = &t.factors[1]
-		t.secondary.build(m.Secondary)
+		d.tabulate(t.secondary, m.Secondary)
 	}
 	t.masses.Primary, t.masses.Secondary = t.primary.Table, t.secondary.Table
 	t.masses.LnBreak = float32(math.Log(max(0, m.Pairing.Break)))
@@ -91,24 +99,24 @@ func (t *tables) build(trial Trial, distances [2]float64) error {
 
 // buildDistances makes cell 0 all that lies beyond the highest redshift, and
 // cell c the span from node c-1 to node c.
-func (t *tables) buildDistances(trial Trial, distances [2]float64) {
-	lnH := math.Log(trial.Cosmology.H0 / 100)
-	offset := 1 + distanceCells*(t.geometry.lnFarthest-lnH-math.Log(distanceUnit))
-	first, last := max(0, int(offset-distanceCells*distances[1])-1), max(1, int(offset-distanceCells*distances[0])+1)
-	t.geometry.extend(last + 1)
+func (t *tables) buildDistances(trial Trial, distances [2]float64, stride int) {
+	lnH, perFold := math.Log(trial.Cosmology.H0/100), distanceCells/float64(stride)
+	offset := 1 + perFold*(t.geometry.lnFarthest-lnH-math.Log(distanceUnit))
+	first, last := max(0, int(offset-perFold*distances[1])-1), max(1, int(offset-perFold*distances[0])+1)
+	t.geometry.extend(last*stride + 1)
 	for _, table := range []*kernel.Table{&t.weight, &t.redshift} {
 		*table = kernel.Table{
 			Cells: resized(table.Cells, last+1),
-			Scale: -distanceCells, Offset: float32(offset), First: float32(first), Last: float32(last),
+			Scale: float32(-perFold), Offset: float32(offset), First: float32(first), Last: float32(last),
 		}
 	}
 	t.weight.Cells[0], t.redshift.Cells[0] = [4]float32{0, 0, negativeInfinity, 0}, [4]float32{cosmology.MaxRedshift}
 
 	lnRateVolume := func(n geometryNode) float64 { return trial.Rate(n.lnScale) - n.lnScale + n.lnVolume }
-	far := t.geometry.nodes[max(first, 1)-1]
+	far := t.geometry.nodes[(max(first, 1)-1)*stride]
 	farRate := lnRateVolume(far)
 	for c := max(first, 1); c <= last; c++ {
-		near := t.geometry.nodes[c]
+		near := t.geometry.nodes[c*stride]
 		nearRate := lnRateVolume(near)
 		if !(math.Abs(nearRate)+math.Abs(farRate) < math.MaxFloat32) {
 			t.broken.Store(true)

@@ -31,7 +31,7 @@ func (l *Likelihood) sensitiveVolume(trial Trial, t *tables, pad *scratch) (floa
 	if trial.Masses == nil || trial.Rate == nil {
 		return 0, errIncompleteTrial
 	}
-	if err := t.build(trial, l.distances); err != nil {
+	if err := t.build(trial, l.distances, fullDetail); err != nil {
 		return 0, err
 	}
 	found := t.sum(&task{samples: l.injections, to: l.injections.padded()}, pad)

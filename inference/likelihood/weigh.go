@@ -96,7 +96,7 @@ func (l *Likelihood) planTasks() {
 func (l *Likelihood) weigh(o *outcome, state *trialState, pads []*scratch) {
 	t := &state.tables
 	if o.invalid == nil {
-		o.invalid = t.build(o.Trial, l.distances)
+		o.invalid = t.build(o.Trial, l.distances, fullDetail)
 	}
 	if o.invalid != nil {
 		return
@@ -132,7 +132,11 @@ func (t *tables) sum(task *task, pad *scratch) (total sum) {
 	for from := task.from; from < task.to; from += blockSize {
 		block := pad.block[:min(blockSize, task.to-from)]
 		t.lnWeights(task.samples, from, block, pad)
-		total = total.plus(exponentiate(block))
+		own := exponentiate(block)
+		if lumping := task.samples.lumping; lumping != nil {
+			own.squares = lumpedSquares(block, lumping[from:])
+		}
+		total = total.plus(own)
 	}
 	return total
 }
