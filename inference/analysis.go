@@ -41,6 +41,8 @@ type Analysis struct {
 
 	method  string // "" to go by the parameters
 	sampler sampler.Settings
+	// rough lets a rough likelihood steer the sampler, where that pays.
+	rough bool
 }
 
 // Load reads an analysis file, and checks all that can be checked without
@@ -150,6 +152,8 @@ func (a *Analysis) readLikelihood(t *document.Table) {
 
 func (a *Analysis) readInference(t *document.Table) {
 	effective := int64(1000)
+	a.rough = true
+	t.Bool("rough", &a.rough)
 	t.Choice("method", &a.method, gridMethod, sampleMethod)
 	t.Int("ess", &effective, 1, 1_000_000)
 	t.Int("max_calls", &a.sampler.MaxCalls, 1, math.MaxInt64)

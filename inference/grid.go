@@ -120,7 +120,7 @@ func (j *job) checkAxis(name string, nodes, density []float64, e Estimate) {
 
 func (j *job) warnOfCuts(t *tally) {
 	if t.Invalid > 0 {
-		j.warnf("%d of %d points describe no population or cosmology, and were left out; at the first, %s", t.Invalid, t.Points, t.firstInvalid)
+		j.warnf("%d of %d points describe no population or cosmology, and were left out; at the first, %s", t.Invalid, t.Points, t.FirstInvalid)
 	}
 	if t.FewInjections > 0 {
 		j.warnf("%d of %d points were cut because the injections have too few effective samples there; the posterior is zero at those", t.FewInjections, t.Points)

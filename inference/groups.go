@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"math"
 	"slices"
 
 	"github.com/sirenflow/sirenflow/gw"
@@ -95,8 +96,8 @@ func (l *Likelihood) Groups() [][]int {
 func (l *Likelihood) merge(results []likelihood.Result) Evaluation {
 	n := len(l.events)
 	e := Evaluation{Result: likelihood.Result{
-		Events: make([]float64, n), Spectral: make([]float64, n), EventSamples: make([]float64, n), InjectionSamples: results[0].InjectionSamples,
-	}}
+		Events: make([]float64, n), Spectral: make([]float64, n), EventSamples: make([]float64, n),
+	}, injectionsPerEvent: math.Inf(1)}
 	for k, r := range results {
 		members := l.groups[k].events
 		scatter(e.Events, members, r.Events)
@@ -112,8 +113,11 @@ func (l *Likelihood) merge(results []likelihood.Result) Evaluation {
 		e.WidenedKernels += r.WidenedKernels
 		e.CoarseLattices += r.CoarseLattices
 		e.GroupInjections = append(e.GroupInjections, r.InjectionSamples)
-		e.FewInjections = e.FewInjections || r.InjectionSamples < l.guards.injectionsPerEvent*float64(len(members))
+		if perEvent := r.InjectionSamples / float64(len(members)); perEvent < e.injectionsPerEvent {
+			e.InjectionSamples, e.injectionsPerEvent = r.InjectionSamples, perEvent
+		}
 	}
+	e.FewInjections = e.injectionsPerEvent < l.guards.injectionsPerEvent
 	if e.Invalid != nil {
 		return l.nowhere(e.Invalid)
 	}

@@ -24,7 +24,7 @@ type Likelihood struct {
 // An Evaluation is the likelihood at one point, with the guards' verdicts on it.
 // The guards change none of its numbers.
 type Evaluation struct {
-	// Result's InjectionSamples are those of the first of [Likelihood.Groups].
+	// Result's InjectionSamples are those of the group that has the fewest for each of its events.
 	likelihood.Result
 	// GroupInjections holds the effective number of injections of each group.
 	GroupInjections []float64
@@ -32,6 +32,8 @@ type Evaluation struct {
 	FewInjections bool
 	// FewSamples lists, by index, the events that have too few effective samples.
 	FewSamples []int
+
+	injectionsPerEvent float64 // of that group
 }
 
 // CheckColumns returns why the points in a named table with these columns could

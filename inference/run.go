@@ -159,7 +159,7 @@ func (j *job) describeEvents(summary *Summary, d *data, l *Likelihood, t *tally)
 		p := d.posteriors[i]
 		e := EventSummary{
 			Name: l.events[i], Kind: "spectral", Label: p.Label, Prior: string(p.Prior), Samples: p.Samples.Len(),
-			Pixels: f.Pixels, MapShare: f.MapShare, SampleShare: f.SampleShare, PointsCut: t.cutBy[i],
+			Pixels: f.Pixels, MapShare: f.MapShare, SampleShare: f.SampleShare, PointsCut: t.CutBy[i],
 		}
 		if d.events[i].Counterpart != nil {
 			e.Kind = "bright"

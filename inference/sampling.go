@@ -1,6 +1,7 @@
 package inference
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -27,45 +28,81 @@ func (j *job) checkpointKey(provenance Provenance) (string, error) {
 	return fingerprint(parts...), err
 }
 
+// samplingProblem passes every exact score to note.
+func (j *job) samplingProblem(l *Likelihood, names []string, note func(score)) sampler.Problem {
+	// With few parameters the exact likelihood is called too seldom for a rough one to pay.
+	const fewestParameters, leastSaving = 4, 3
+	problem := sampler.Problem{Allowed: func(point []float64) bool { return j.allows(names, point) }}
+	for _, name := range names {
+		problem.Priors = append(problem.Priors, j.model.parameters[name].prior)
+	}
+	problem.LnLikelihood = func(ctx context.Context, points [][]float64) ([]float64, error) {
+		evaluations, err := l.Evaluate(ctx, names, points)
+		accepted := make([]float64, len(evaluations))
+		for i, e := range evaluations {
+			s := newScore(e)
+			note(s)
+			accepted[i] = s.accepted()
+		}
+		return accepted, err
+	}
+	if saving := l.roughSaving(); j.rough && len(names) >= fewestParameters && saving >= leastSaving {
+		problem.Saving = saving
+		problem.Rough = func(ctx context.Context, points [][]float64) ([]float64, error) {
+			return l.roughScores(ctx, names, points)
+		}
+	}
+	return problem
+}
+
+// resumable returns the checkpoint to go on from, which is empty if there is none.
+func (j *job) resumable(ctx context.Context, l *Likelihood, p *posterior, key string) (*checkpoint, error) {
+	path := j.output(checkpointFile)
+	c, err := readCheckpoint(path, key)
+	if c != nil {
+		err = sampler.CheckState(ctx, j.samplingProblem(l, p.names, func(score) {}), c.Sampler)
+	}
+	switch {
+	case errors.Is(err, errDamagedCheckpoint):
+		j.infof("sampler: %v, so the run starts afresh", err)
+	case errors.Is(err, sampler.ErrOtherProblem):
+		j.infof("sampler: %s was made with another likelihood, so the run starts afresh", path)
+	case err != nil:
+		return nil, err
+	case c != nil:
+		j.infof("sampler: resuming from %s", path)
+		p.tally.counts = c.Tally
+		return c, nil
+	}
+	return &checkpoint{}, nil
+}
+
 func (j *job) sample(ctx context.Context, l *Likelihood, p *posterior, provenance Provenance) error {
 	start := time.Now()
 	key, err := j.checkpointKey(provenance)
 	if err != nil {
 		return err
 	}
-	log, resuming, err := openCheckpoint(j.output(checkpointFile), key, func(ctx context.Context, points [][]float64) ([]score, error) {
-		evaluations, err := l.Evaluate(ctx, p.names, points)
-		scores := make([]score, len(evaluations))
-		for i, e := range evaluations {
-			scores[i] = newScore(e)
-		}
-		return scores, err
-	})
+	c, err := j.resumable(ctx, l, p, key)
 	if err != nil {
 		return err
 	}
-	defer log.file.Abandon()
-	if resuming {
-		j.infof("sampler: resuming from %s", j.output(checkpointFile))
-	}
-
-	var scored []score
-	problem := sampler.Problem{Allowed: func(point []float64) bool { return j.allows(p.names, point) }}
-	for _, name := range p.names {
-		problem.Priors = append(problem.Priors, j.model.parameters[name].prior)
-	}
-	problem.LnLikelihood = func(ctx context.Context, points [][]float64) ([]float64, error) {
-		scores, err := log.scores(ctx, points)
-		accepted := make([]float64, len(scores))
-		for i, s := range scores {
-			p.tally.add(s)
-			accepted[i], s.FewSamples, s.Empty = s.accepted(), nil, nil
-			scored = append(scored, s)
+	problem := j.samplingProblem(l, p.names, func(s score) {
+		p.tally.add(s)
+		s.FewSamples, s.Empty = nil, nil
+		c.Scores = append(c.Scores, s)
+	})
+	settings, show, saves := j.sampler, j.samplerProgress(), pace{}
+	settings.Resume, settings.Workers = c.Sampler, j.Resources.Workers
+	settings.Progress = func(status sampler.Status, state func() []byte) error {
+		if show(status); !status.Last && !saves.due() && ctx.Err() == nil {
+			return nil
 		}
-		return accepted, err
+		return saves.save(func() error {
+			c.Sampler, c.Tally = state(), p.tally.counts
+			return c.write(j.output(checkpointFile), key)
+		})
 	}
-	settings := j.sampler
-	settings.Progress = j.samplerProgress()
 	samples, err := sampler.Sample(ctx, problem, settings)
 	switch {
 	case errors.Is(err, sampler.ErrNoSupport):
@@ -75,25 +112,30 @@ func (j *job) sample(ctx context.Context, l *Likelihood, p *posterior, provenanc
 	case err != nil:
 		return err
 	}
-	j.infof("sampler: %.0f effective samples from %d calls in %.1f s; the guards cut %d for few injections and %d for few event samples",
-		slices.Min(samples.Effective), samples.Calls, time.Since(start).Seconds(), p.tally.FewInjections, p.tally.FewEventSamples)
-	p.take(samples, problem.Priors, scored)
-	j.warnOfSamples(p, samples, scored)
-	return log.file.Close()
+	calls := fmt.Sprintf("%d calls", samples.Calls)
+	if samples.RoughCalls > 0 {
+		calls += fmt.Sprintf(" and %d rough ones", samples.RoughCalls)
+	}
+	j.infof("sampler: %.0f effective samples from %s, in %.1f s; the guards cut %d for few injections and %d for few event samples",
+		slices.Min(samples.Effective), calls, time.Since(start).Seconds(), p.tally.FewInjections, p.tally.FewEventSamples)
+	p.take(samples, problem.Priors, c.Scores)
+	j.warnOfSamples(p, samples, c.Scores)
+	return nil
 }
 
 func (j *job) samplerProgress() func(sampler.Status) {
 	var first float64
 	return func(s sampler.Status) {
-		if s.Power == 1 {
+		switch {
+		case s.Sampling:
 			j.progress("sampling the posterior", int(min(s.Effective, j.sampler.Effective)), int(j.sampler.Effective))
-			return
+		case s.Power == 1:
+			j.progress("looking for other modes", 0, 1)
+		default:
+			// The power rises by about the same factor at each stage.
+			first = cmp.Or(first, s.Power)
+			j.progress("finding the posterior", int(1000*(1-math.Log(s.Power)/math.Log(first))), 1000)
 		}
-		// The power rises by about the same factor at each stage.
-		if first == 0 {
-			first = s.Power
-		}
-		j.progress("finding the posterior", int(1000*(1-math.Log(s.Power)/math.Log(first))), 1000)
 	}
 }
 
@@ -107,7 +149,7 @@ func (p *posterior) take(samples *sampler.Samples, priors []sampler.Prior, score
 	}
 	p.evidence = Evidence{samples.LnEvidence.Value, samples.LnEvidence.Error}
 	p.sampling = &Sampling{
-		Converged: len(samples.Doubts) == 0, Doubts: samples.Doubts, Calls: samples.Calls, Stages: samples.Stages,
+		Converged: len(samples.Doubts) == 0, Doubts: samples.Doubts, Calls: samples.Calls, RoughCalls: samples.RoughCalls, Stages: samples.Stages,
 		Effective: map[string]float64{}, RHat: map[string]float64{}, TemperedEvidence: Evidence{samples.Tempered.Value, samples.Tempered.Error},
 	}
 	for axis, name := range p.names {
@@ -134,14 +176,7 @@ func (j *job) warnOfSamples(p *posterior, samples *sampler.Samples, scored []sco
 	for _, doubt := range samples.Doubts {
 		j.warnf("the sampler has not converged, so do not trust this result: %s", doubt)
 	}
-	// Each group of events has its own limit, of which the least that passed is a fair guess.
-	least := math.Inf(1)
-	for _, s := range scored {
-		if !s.FewInjections && s.Invalid == "" {
-			least = min(least, s.Injections)
-		}
-	}
-	if pressed := share(func(s score) bool { return s.Injections < near*least }); t.FewInjections > 0 && pressed > noticeable {
+	if pressed := share(func(s score) bool { return s.InjectionsPerEvent < near*j.guards.injectionsPerEvent }); t.FewInjections > 0 && pressed > noticeable {
 		j.warnf("%.0f %% of the posterior lies close to the guard on injections, which therefore shapes it; use more injections", 100*pressed)
 	}
 	if pressed := share(func(s score) bool { return s.FewestSamples < near*j.guards.eventSamples }); t.FewEventSamples > 0 && pressed > noticeable {

@@ -75,17 +75,16 @@ func TestAnInterruptedSamplerGoesOnToTheSameResult(t *testing.T) {
 	if _, err := testenv.Must(inference.Load(path, sampled))(t).Run(ctx, options); !errors.Is(err, context.Canceled) {
 		t.Fatalf("a cancelled run gives %v", err)
 	}
-	// A kill can cut the log anywhere, and a power cut can damage it.
 	log := content(out, "sampler.checkpoint")
 	flipped := bytes.Clone(log)
 	flipped[len(log)/2]++
-	for i, version := range [][]byte{log[:len(log)-3], flipped, log[:10]} {
+	for i, version := range [][]byte{log, log[:len(log)-3], flipped, log[:10]} {
 		testenv.Must(0, os.WriteFile(filepath.Join(out, "sampler.checkpoint"), version, 0o666))(t)
 		os.Remove(filepath.Join(out, "summary.json"))
-		if r := run(t, path, out, sampled); r.said("resuming") != (len(version) > 10) {
+		if r := run(t, path, out, sampled); r.said("resuming") != (i == 0) || r.said("is damaged") != (i > 0) {
 			t.Errorf("version %d: %q", i, r.lines)
 		}
-		for _, name := range []string{"posterior.parquet", "summary.json", "sampler.checkpoint"} {
+		for _, name := range []string{"posterior.parquet", "summary.json"} {
 			if !bytes.Equal(content(out, name), content(whole, name)) {
 				t.Errorf("version %d: %s differs", i, name)
 			}

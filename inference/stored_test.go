@@ -61,3 +61,19 @@ func TestNewerResultsAreNotOverwritten(t *testing.T) {
 	_, err := testenv.Must(inference.Load(filepath.Join(version1, "analysis.toml")))(t).Run(t.Context(), inference.Options{Out: filepath.Dir(path)})
 	testenv.WantError(t, err, "summary.json", "format version 2")
 }
+
+// The stored run ended for want of calls, with a median of 96.7.
+func TestAVersion1CheckpointGoesOn(t *testing.T) {
+	path, out := sandbox(t), t.TempDir()
+	testenv.Must(0, os.Rename(filepath.Join(filepath.Dir(path), "sampler.checkpoint"), filepath.Join(out, "sampler.checkpoint")))(t)
+	stored, err := testenv.Must(inference.Load(path, sampled, "inference.max_calls=1"))(t).Run(t.Context(), inference.Options{Out: out})
+	if stored == nil {
+		t.Fatal(err)
+	}
+	testenv.Near(t, "the stored samples' H0", stored.Parameters["H0"].Median, 96.7, 0.05)
+	r := run(t, path, out, sampled)
+	if !r.said("resuming") {
+		t.Errorf("the run started afresh: %q", r.lines)
+	}
+	wantAgreement(t, r.Summary, run(t, path, t.TempDir()).Summary)
+}

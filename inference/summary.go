@@ -72,9 +72,11 @@ type Sampling struct {
 	Converged bool `json:"converged"`
 	// Doubts says why it has not.
 	Doubts []string `json:"doubts,omitempty"`
-	// Calls counts the points that were scored, and Stages the rises in the likelihood's power.
-	Calls  int64 `json:"calls"`
-	Stages int   `json:"stages"`
+	// Calls counts the points that were scored exactly, RoughCalls those that were
+	// scored roughly to steer the chains, and Stages the rises in the likelihood's power.
+	Calls      int64 `json:"calls"`
+	RoughCalls int64 `json:"rough_calls"`
+	Stages     int   `json:"stages"`
 	// Effective has each parameter's effective sample size, and RHat its spread
 	// over all chains divided by that within one.
 	Effective map[string]float64 `json:"effective_samples"`
@@ -105,7 +107,8 @@ type Diagnostics struct {
 	// ExpectedGalaxies those that the luminosity function predicts there.
 	Galaxies         float64 `json:"galaxies"`
 	ExpectedGalaxies float64 `json:"expected_galaxies"`
-	// InjectionSamples is the effective number of injections: its median over the posterior.
+	// InjectionSamples is the median over the posterior of the effective number of
+	// injections, in the group of events that has the fewest for each.
 	InjectionSamples float64 `json:"effective_injections"`
 }
 

@@ -11,8 +11,8 @@ import (
 // A score is what a run keeps of an evaluation.
 type score struct {
 	// LnLikelihood is never cut.
-	LnLikelihood, Injections, FewestSamples float64
-	FewInjections, Widened, Coarse          bool
+	LnLikelihood, Injections, InjectionsPerEvent, FewestSamples float64
+	FewInjections, Widened, Coarse                              bool
 	// FewSamples lists the events that have too few effective samples, and Empty those with no likelihood.
 	FewSamples, Empty []int
 	// Invalid says why the point describes no universe, if so.
@@ -21,7 +21,7 @@ type score struct {
 
 func newScore(e Evaluation) score {
 	s := score{
-		LnLikelihood: e.LnLikelihood, Injections: e.InjectionSamples, FewestSamples: floats.Min(e.EventSamples),
+		LnLikelihood: e.LnLikelihood, Injections: e.InjectionSamples, InjectionsPerEvent: e.injectionsPerEvent, FewestSamples: floats.Min(e.EventSamples),
 		FewInjections: e.FewInjections, Widened: e.WidenedKernels > 0, Coarse: e.CoarseLattices > 0, FewSamples: e.FewSamples,
 	}
 	if e.Invalid != nil {
@@ -46,15 +46,20 @@ func (s score) accepted() float64 {
 
 // A tally counts the troubles of all points that were scored.
 type tally struct {
+	counts
+	l *Likelihood
+}
+
+// counts are the part of a tally that a checkpoint keeps.
+type counts struct {
 	Diagnostics
-	l              *Likelihood
-	cutBy, empty   []int // by event
-	firstInvalid   string
-	mostInjections float64
+	CutBy, Empty   []int // by event
+	FirstInvalid   string
+	MostInjections float64
 }
 
 func newTally(l *Likelihood) *tally {
-	return &tally{l: l, cutBy: make([]int, len(l.events)), empty: make([]int, len(l.events))}
+	return &tally{counts{CutBy: make([]int, len(l.events)), Empty: make([]int, len(l.events))}, l}
 }
 
 func (t *tally) add(s score) {
@@ -70,13 +75,13 @@ func (t *tally) add(s score) {
 	note(&t.WidenedKernels, s.Widened)
 	note(&t.CoarseLattices, s.Coarse)
 	for _, event := range s.FewSamples {
-		t.cutBy[event]++
+		t.CutBy[event]++
 	}
 	for _, event := range s.Empty {
-		t.empty[event]++
+		t.Empty[event]++
 	}
-	if t.mostInjections = max(t.mostInjections, s.Injections); t.firstInvalid == "" {
-		t.firstInvalid = s.Invalid
+	if t.MostInjections = max(t.MostInjections, s.Injections); t.FirstInvalid == "" {
+		t.FirstInvalid = s.Invalid
 	}
 }
 
@@ -86,22 +91,22 @@ func (t *tally) diagnostics() Diagnostics {
 	return d
 }
 
-func (t *tally) mostCut() string { return t.l.events[mostOf(t.cutBy)] }
+func (t *tally) mostCut() string { return t.l.events[mostOf(t.CutBy)] }
 
 func (t *tally) mainRejection() string {
 	switch guards := t.l.guards; {
 	case t.Points == 0:
 		return "the constraints between the parameters allow none; check their ranges, and the order of the peaks"
 	case t.Invalid >= max(t.FewInjections, t.FewEventSamples) && t.Invalid > 0:
-		return t.firstInvalid
+		return t.FirstInvalid
 	case t.FewInjections >= t.FewEventSamples && t.FewInjections > 0:
 		return fmt.Sprintf("the injections have at most %.0f effective samples, where %g are needed for each event; use more, and check that they cover the mass model",
-			t.mostInjections, guards.injectionsPerEvent)
+			t.MostInjections, guards.injectionsPerEvent)
 	case t.FewEventSamples > 0:
 		return fmt.Sprintf("%s has fewer than %g effective samples at %d of %d; check that the mass model covers it",
-			t.mostCut(), guards.eventSamples, slices.Max(t.cutBy), t.Points)
+			t.mostCut(), guards.eventSamples, slices.Max(t.CutBy), t.Points)
 	}
-	return t.l.events[mostOf(t.empty)] + " has zero likelihood; check that the mass model covers it and the injections"
+	return t.l.events[mostOf(t.Empty)] + " has zero likelihood; check that the mass model covers it and the injections"
 }
 
 func mostOf(counts []int) int { return slices.Index(counts, slices.Max(counts)) }

@@ -142,7 +142,7 @@ func row(point []float64, e inference.Evaluation, withPrior []int) []string {
 	flag := map[bool]float64{true: 1}
 	values := slices.Concat(point, []float64{e.LnLikelihood}, e.Events,
 		[]float64{flag[e.Invalid == nil], flag[e.FewInjections], float64(len(e.FewSamples))},
-		[]float64{float64(e.WidenedKernels), float64(e.CoarseLattices), e.InjectionSamples},
+		[]float64{float64(e.WidenedKernels), float64(e.CoarseLattices), e.GroupInjections[0]},
 		e.EventSamples)
 	for _, i := range withPrior {
 		if values = append(values, 0); e.PriorSamples != nil {

@@ -8,197 +8,102 @@ import (
 	"gonum.org/v1/gonum/floats"
 )
 
-// folds of chains each move by a proposal that was fitted to the others. One that
-// had seen a chain's own points would favour leaving them, and shrink the posterior.
-const folds = 4
-
-// A place is a point in the coordinates in which the prior is a unit normal.
-type place struct {
-	point        []float64
-	lnLikelihood float64
-	call         int64
-}
-
-func lnUnitNormal(point []float64) float64 {
-	return -(floats.Dot(point, point) + float64(len(point))*math.Log(2*math.Pi)) / 2
-}
-
-// A history has the place of each chain after each step.
-type history [][]place
-
-func (h history) size() int { return len(h) * len(h[0]) }
-
-// at numbers the places step by step.
-func (h history) at(i int) (p place, fold int) {
-	chain := i % len(h[0])
-	return h[i/len(h[0])][chain], chain % folds
-}
-
-// series returns some figure of each place, by chain.
-func (h history) series(figure func(place) float64) [][]float64 {
-	series := make([][]float64, len(h[0]))
-	for chain := range series {
-		series[chain] = make([]float64, len(h))
-		for step := range h {
-			series[chain][step] = figure(h[step][chain])
-		}
-	}
-	return series
-}
-
-// fitProposals returns one for each fold, from a history with a weight for each place.
-// With patches, each is also mended where any chain has stuck in the posterior.
-func fitProposals(h history, weights []float64, effective float64, patches bool) (proposals [folds]*proposal) {
-	var lnPosterior []float64 // of the last cloud
-	// Thinned to a few points for each independent one, the fit is as good and much quicker.
-	stride := min(max(1, int(float64(h.size())/max(5*effective, 1000))), len(h))
-	gather := func(wanted func(fold int) bool, share float64) cloud {
-		var points [][]float64
-		var own []float64
-		lnPosterior = nil
-		for i, weight := range weights {
-			if p, fold := h.at(i); wanted(fold) && (len(h)-1-i/len(h[0]))%stride == 0 {
-				points, own = append(points, p.point), append(own, weight+math.SmallestNonzeroFloat32)
-				lnPosterior = append(lnPosterior, p.lnLikelihood+lnUnitNormal(p.point))
-			}
-		}
-		return newCloud(points, own, share*effective)
-	}
-	for f := range proposals {
-		others := gather(func(fold int) bool { return fold != f }, 1-1.0/folds)
-		if f == 0 {
-			proposals[f] = chooseProposal(others, gather(func(fold int) bool { return fold == f }, 1.0/folds))
+// step adds every chain's next place to the past.
+func (r *run) step(ctx context.Context) (err error) {
+	for range r.Repeats {
+		if r.Correction > 0 {
+			r.Places, err = r.delay(ctx, r.Places)
 		} else {
-			proposals[f] = proposals[0].refit(others)
+			r.Places, err = r.move(ctx, r.Places)
+		}
+		if err != nil {
+			return err
 		}
 	}
-	if patches {
-		all := gather(func(int) bool { return true }, 1)
-		for f, p := range proposals {
-			proposals[f] = p.patched(all, lnPosterior)
-		}
-	}
-	return proposals
+	r.Past = append(r.Past, r.Places)
+	return nil
 }
 
-// The kinds of move.
-const (
-	jumping = iota
-	nudging
-	redrawing
-	moveKinds
-)
-
-// tuning adapts the moves to how all chains together have lately fared.
-type tuning struct {
-	length float64 // of a nudge
-	axes   float64 // how many are redrawn
-	// gains are each kind's mean squared step, in units of the target's spread.
-	gains [moveKinds]float64
-}
-
-// shares favour the best kind, but starve none: a slow one may alone cross between modes.
-func (t *tuning) shares() []float64 {
-	shares := slices.Repeat([]float64{0.15}, moveKinds)
-	shares[floats.MaxIdx(t.gains[:])] = 0.7
-	return shares
-}
-
-func (t *tuning) learn(kind int, accepted bool, gain float64, dimensions int) {
-	const memory, rate, aim = 300, 0.01, 0.35
-	t.gains[kind] += (gain - t.gains[kind]) / memory
-	push := -aim
-	if accepted {
-		push++
-	}
-	switch kind {
-	case nudging:
-		t.length = min(max(t.length*math.Exp(rate*push), 1e-6), 2)
-	case redrawing:
-		t.axes = min(max(t.axes*math.Exp(2*rate*push), 1), float64(dimensions))
-	}
-}
-
-// chains explore the prior times the likelihood to a power.
-type chains struct {
-	*run
-	power     float64
-	places    []place
-	proposals []*proposal // of each chain
-	spreads   []float64   // of the target, along each axis
-}
-
-// step moves every chain once, with one call of the likelihood for them all.
-func (c *chains) step(ctx context.Context) ([]place, error) {
-	d, shares := len(c.Priors), c.tuning.shares()
-	kinds, points := make([]int, len(c.places)), make([][]float64, len(c.places))
-	for i, from := range c.places {
-		switch kinds[i] = pick(c.rng, shares); kinds[i] {
+// move takes every chain one Metropolis step on the guide, with one call of it for them all.
+func (r *run) move(ctx context.Context, places []place) ([]place, error) {
+	d := len(r.Priors)
+	kinds, points := make([]int, len(places)), make([][]float64, len(places))
+	for i, from := range places {
+		p := r.proposals[r.Folds[i]]
+		switch kinds[i] = pick(r.rng, r.Tuning.Shares); kinds[i] {
 		case jumping:
-			points[i] = c.proposals[i].draw(c.rng)
+			points[i] = p.draw(r.rng)
 		case nudging:
-			points[i] = c.proposals[i].nudge(c.rng, from.point, min(c.tuning.length*math.Exp(-c.rng.ExpFloat64()/2), 0.95))
+			points[i] = p.nudge(r.rng, from.Point, min(r.Tuning.Length*math.Exp(-r.rng.ExpFloat64()/2), 0.95))
+		case hopping:
+			points[i] = p.hop(r.rng, from.Point)
 		default:
-			points[i] = c.proposals[i].redraw(c.rng, from.point, c.rng.Perm(d)[:min(int(c.tuning.axes+c.rng.Float64()), d)])
+			points[i] = p.redraw(r.rng, from.Point, r.rng.Perm(d)[:min(int(r.Tuning.Axes+r.rng.Float64()), d)])
 		}
 	}
-	next, err := c.visit(ctx, points)
+	next, err := r.visit(ctx, points)
 	if err != nil {
 		return nil, err
 	}
-	for i, from := range c.places {
-		excess := func(p place) float64 {
-			return c.power*p.lnLikelihood + lnUnitNormal(p.point) - c.proposals[i].lnDensity(p.point)
-		}
-		accepted, gain := -c.rng.ExpFloat64() < excess(next[i])-excess(from), 0.0
+	for i, from := range places {
+		accepted := -r.rng.ExpFloat64() < r.excess(next[i], r.Folds[i])-r.excess(from, r.Folds[i])
 		if !accepted {
 			next[i] = from
 		}
-		for axis, spread := range c.spreads {
-			change := (next[i].point[axis] - from.point[axis]) / spread
-			gain += change * change
-		}
-		c.tuning.learn(kinds[i], accepted, gain, d)
+		r.Tuning.learn(kinds[i], accepted, from.Point, next[i].Point, r.spreads)
 	}
-	c.places = next
+	r.Tuning.rebalance()
 	return next, nil
 }
 
-func (c *chains) advance(ctx context.Context, h history, steps int) (history, error) {
-	for range steps {
-		places, err := c.step(ctx)
-		if err != nil {
-			return nil, err
-		}
-		h = append(h, places)
-	}
-	return h, nil
+// excess is the logarithm of the tempered guide's posterior over a proposal.
+func (r *run) excess(p place, fold int) float64 {
+	return r.Power*p.Guide + lnUnitNormal(p.Point) - r.proposals[fold].lnDensity(p.Point)
 }
 
-// startChains picks their places from a weighted history, evenly along each old chain.
-func (r *run) startChains(h history, weights []float64, effective, power float64, count int) *chains {
-	c, proposals := &chains{run: r, power: power}, fitProposals(h, weights, effective, false)
+// delay takes many moves on the rough likelihood, and lets the exact one accept or refuse
+// them as a whole. Since they are reversible for the rough posterior, the chains keep to
+// the exact one: this is Liu's surrogate transition.
+func (r *run) delay(ctx context.Context, places []place) (next []place, err error) {
+	next = places
+	for range int(r.Tuning.Moves) {
+		if next, err = r.move(ctx, next); err != nil {
+			return nil, err
+		}
+	}
+	moved := slices.DeleteFunc(pointers(next), func(p *place) bool { return p.Call >= 0 })
+	if err := r.score(ctx, moved, false); err != nil {
+		return nil, err
+	}
+	for i, from := range places {
+		accepted := -r.rng.ExpFloat64() < r.Correction*(next[i].gap()-from.gap())
+		if !accepted {
+			next[i] = from
+		}
+		r.Tuning.learnVerdict(accepted, r.Saving)
+	}
+	return next, nil
+}
+
+// restart picks new chains' places from a weighted history, evenly along each old chain.
+func (r *run) restart(h history, weights []float64, effective float64, count int) {
+	const firstSteps = 8
+	r.fit(newBasis(h, weights, effective))
+	r.Places, r.Folds, r.Past, r.Until, r.Fitted, r.Repeats = nil, nil, nil, firstSteps, 0, 1
+	if r.Guided && r.Correction == 0 { // rough moves are cheap
+		r.Repeats = 2
+	}
 	step := floats.Sum(weights) / float64(count)
 	left := step * r.rng.Float64()
 	for chain := range h[0] {
 		for i := chain; i < len(weights); i += len(h[0]) {
 			p, fold := h.at(i)
-			for left -= weights[i]; left < 0 && len(c.places) < count; left += step {
-				c.places, c.proposals = append(c.places, p), append(c.proposals, proposals[fold])
+			for left -= weights[i]; left < 0 && len(r.Places) < count; left += step {
+				r.Places, r.Folds = append(r.Places, p), append(r.Folds, fold)
 			}
 		}
 	}
-	for len(c.places) < count { // rounding
-		c.places, c.proposals = append(c.places, c.places[0]), append(c.proposals, c.proposals[0])
+	for len(r.Places) < count { // rounding
+		r.Places, r.Folds = append(r.Places, r.Places[0]), append(r.Folds, r.Folds[0])
 	}
-	values := make([]float64, len(weights))
-	for axis := range r.Priors {
-		for i := range values {
-			p, _ := h.at(i)
-			values[i] = p.point[axis]
-		}
-		_, spread, _ := shape(values, weights)
-		c.spreads = append(c.spreads, max(spread, 1e-12))
-	}
-	return c
 }

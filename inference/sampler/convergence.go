@@ -75,17 +75,11 @@ func drift(series [][]float64) float64 {
 	return math.Abs(mean) / stat.StdErr(deviation, float64(len(changes)))
 }
 
-func (h history) mixing(axis int) mixing {
-	return measureMixing(h.series(func(p place) float64 { return p.point[axis] }))
-}
-
-func lnLikelihoodOf(p place) float64 { return p.lnLikelihood }
-
 // typicalEffective is the effective size for the likelihood or, if less, for a typical coordinate.
 func (h history) typicalEffective() float64 {
-	axes, sum := len(h[0][0].point), 0.0
+	axes, sum := len(h[0][0].Point), 0.0
 	for axis := range axes {
-		sum += 1 / h.mixing(axis).effective
+		sum += 1 / measureMixing(h.series(coordinate(axis))).effective
 	}
-	return min(float64(axes)/sum, measureMixing(h.series(lnLikelihoodOf)).effective)
+	return min(float64(axes)/sum, measureMixing(h.series(place.guide)).effective)
 }

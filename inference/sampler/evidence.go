@@ -13,18 +13,17 @@ import (
 // estimate from tempering, but for that of a mode which both have missed.
 func (r *run) bridge(ctx context.Context, h history, effective float64) (Estimate, error) {
 	const rounds = 32
-	proposals := fitProposals(h, slices.Repeat([]float64{1}, h.size()), effective, false)
+	proposals := newBasis(h, nil, effective).proposals(r.Workers)
 	lnRatio := func(p place, chain int) float64 {
-		return p.lnLikelihood + lnUnitNormal(p.point) - proposals[chain%folds].lnDensity(p.point)
+		return p.Exact + lnUnitNormal(p.Point) - proposals[chain%folds].lnDensity(p.Point)
 	}
 	var drawn []float64
 	for range rounds {
-		points := make([][]float64, posteriorChains)
-		for i := range points {
-			points[i] = proposals[i%folds].draw(r.rng)
+		places := make([]place, posteriorChains)
+		for i := range places {
+			places[i].Point = proposals[i%folds].draw(r.rng)
 		}
-		places, err := r.visit(ctx, points)
-		if err != nil {
+		if err := r.score(ctx, pointers(places), false); err != nil {
 			return Estimate{}, err
 		}
 		for i, p := range places {
@@ -53,7 +52,7 @@ func (r *run) bridge(ctx context.Context, h history, effective float64) (Estimat
 		}
 		return fromDraws, fromChains
 	}
-	low, high := r.tempered.Value-100, r.tempered.Value+100
+	low, high := r.Tempered.Value-100, r.Tempered.Value+100
 	for range 30 {
 		if fromDraws, fromChains := terms((low + high) / 2); stat.Mean(fromDraws, nil) > stat.Mean(slices.Concat(fromChains...), nil) {
 			low = (low + high) / 2
@@ -70,5 +69,5 @@ func (r *run) bridge(ctx context.Context, h history, effective float64) (Estimat
 		return variance / (mean * mean)
 	}
 	variance := relativeVariance(fromDraws)/float64(len(drawn)) + relativeVariance(slices.Concat(fromChains...))/measureMixing(fromChains).effective
-	return Estimate{low - r.allowed.Value, math.Hypot(math.Sqrt(variance), r.allowed.Error)}, nil
+	return Estimate{low - r.AllowedShare.Value, math.Hypot(math.Sqrt(variance), r.AllowedShare.Error)}, nil
 }

@@ -37,7 +37,11 @@ func fitComponent(c cloud, weights []float64) component {
 	for i, point := range c.points {
 		floats.AddScaled(mean, weights[i]/share, point)
 	}
-	centred := mat.NewDense(d, len(c.points), nil)
+	return newComponent(share, mean, whitener(covariance(c, weights, mean), share*c.effective))
+}
+
+func covariance(c cloud, weights, mean []float64) *mat.SymDense {
+	centred, share := mat.NewDense(len(mean), len(c.points), nil), floats.Sum(weights)
 	for i, point := range c.points {
 		scale := math.Sqrt(weights[i] / share)
 		for axis, value := range point {
@@ -46,7 +50,7 @@ func fitComponent(c cloud, weights []float64) component {
 	}
 	var covariance mat.SymDense
 	covariance.SymOuterK(1, centred)
-	return newComponent(share, mean, whitener(&covariance, share*c.effective))
+	return &covariance
 }
 
 // widened returns the component with a part of its covariance replaced by another's.

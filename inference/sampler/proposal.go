@@ -86,10 +86,10 @@ func warped(c cloud, w warp) cloud {
 
 // chooseProposal fits proposals of several kinds to one cloud, and returns the one that best foretells another.
 func chooseProposal(fitted, heldOut cloud) *proposal {
-	const rounds, worthwhile = 6, 0.03
+	const rounds, worthwhile = 10, 0.03
 	var best *proposal
 	bestScore := math.Inf(-1)
-	for _, w := range []warp{nil, fitWarp(fitted)} {
+	for _, w := range []warp{{}, fitWarp(fitted)} {
 		c, ownBest := warped(fitted, w), math.Inf(-1)
 		weights := [][]float64{c.weights}
 		for count := 1; count <= mostComponents; count++ {
@@ -112,7 +112,7 @@ func chooseProposal(fitted, heldOut cloud) *proposal {
 // refit returns a proposal of the same kind for another cloud.
 func (p *proposal) refit(c cloud) *proposal {
 	var w warp
-	if p.warp != nil {
+	if p.warp.bends != nil {
 		w = fitWarp(c)
 	}
 	own := warped(c, w)
@@ -188,7 +188,10 @@ func (p *proposal) draw(rng *rand.Rand) []float64 {
 	for k, c := range p.components {
 		shares[k] = c.share
 	}
-	k := pick(rng, shares)
+	return p.drawFrom(rng, pick(rng, shares))
+}
+
+func (p *proposal) drawFrom(rng *rand.Rand, k int) []float64 {
 	c := &p.components[k]
 	var offset mat.VecDense
 	offset.MulVec(c.root, normals(rng, len(c.mean), p.width(rng, k, 0, 0)))
@@ -245,6 +248,32 @@ func (p *proposal) redraw(rng *rand.Rand, point []float64, axes []int) []float64
 			next[axis] += change.AtVec(j)
 		}
 	}
+	p.warp.undo(next)
+	return next
+}
+
+// hop moves a point to the matching place in another component. Whatever the fit gets
+// wrong in all components alike then cancels, which it does not in a fresh draw.
+func (p *proposal) hop(rng *rand.Rand, point []float64) []float64 {
+	fitted := p.components[:len(p.components)-1]
+	next, from, _ := p.normalAt(rng, point)
+	if from == &p.components[len(fitted)] { // its tails match no other's
+		return p.drawFrom(rng, len(fitted))
+	}
+	shares := make([]float64, len(fitted))
+	for k, c := range fitted {
+		shares[k] = c.share
+	}
+	k := pick(rng, shares)
+	to := &fitted[k]
+	if to == from {
+		return p.drawFrom(rng, k)
+	}
+	var offset mat.VecDense
+	floats.Sub(next, from.mean)
+	offset.MulVec(from.inverse, mat.NewVecDense(len(next), next))
+	offset.MulVec(to.root, &offset)
+	floats.AddTo(next, to.mean, offset.RawVector().Data)
 	p.warp.undo(next)
 	return next
 }

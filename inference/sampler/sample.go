@@ -9,17 +9,17 @@ import (
 	"math/rand/v2"
 	"slices"
 
+	"gonum.org/v1/gonum/mat"
 	"gonum.org/v1/gonum/stat/distuv"
 )
-
-// posteriorChains are fewer than those that temper, so that each is long enough to be judged.
-const posteriorChains = 64
 
 var (
 	// ErrNoSupport reports that a sampler found nowhere to start.
 	ErrNoSupport = errors.New("the likelihood is zero nearly everywhere in the prior")
 	// ErrTooManyCalls reports that MaxCalls ran out before the posterior was reached.
 	ErrTooManyCalls = errors.New("the calls ran out before the posterior was reached")
+	// ErrOtherProblem reports a state that cannot be resumed, since this problem did not give it.
+	ErrOtherProblem = errors.New("the saved state belongs to another likelihood")
 )
 
 // A Problem is a posterior to sample.
@@ -29,24 +29,39 @@ type Problem struct {
 	Allowed func(point []float64) bool
 	// LnLikelihood scores some tens of points at once. It gives -Inf where one is rejected.
 	LnLikelihood func(ctx context.Context, points [][]float64) ([]float64, error)
+	// Rough, which may be nil, is a quick approximation to LnLikelihood. It steers the
+	// chains, and LnLikelihood has the last word on where they go, so its errors cost
+	// time and not accuracy. It must be finite wherever LnLikelihood is.
+	Rough func(ctx context.Context, points [][]float64) ([]float64, error)
+	// Saving is how many calls of Rough cost as much as one of LnLikelihood: at least 1.
+	Saving float64
 }
 
 // Settings say when [Sample] stops.
 type Settings struct {
 	// Effective is the effective sample size that every parameter must reach; by default 1000.
 	Effective float64
-	// MaxCalls is about the most points to score; by default, a million and 2000 for each effective sample.
+	// MaxCalls is about the most points to score, with rough ones counted at their
+	// cost; by default, a million and 2000 for each effective sample.
 	MaxCalls int64
 	Seed     uint64
-	// Progress may be nil.
-	Progress func(Status)
+	// Workers fit the moves; by default, one for each core. They change no result.
+	Workers int
+	// Progress, which may be nil, is called after every step. Only during that call
+	// may state be used, to get all that the run has done. An error ends the run.
+	Progress func(status Status, state func() []byte) error
+	// Resume, if set, is such a state, which [CheckState] has passed. The run then ends as the one that gave it would have.
+	Resume []byte
 }
 
 // Status is how far a run has come.
 type Status struct {
-	Calls int64
-	// Power is that of the likelihood, which rises to 1. Effective then rises to the setting.
+	// Calls counts the points that LnLikelihood has scored, and RoughCalls those of Rough.
+	Calls, RoughCalls int64
+	// Power is that of the likelihood, which rises to 1. Once Sampling is set, Effective rises to the setting.
 	Power, Effective float64
+	// Last is set for the last state of a run, from which it can be carried further.
+	Sampling, Last bool
 }
 
 // An Estimate is a value with its standard error.
@@ -56,9 +71,10 @@ type Estimate struct{ Value, Error float64 }
 type Samples struct {
 	Points       [][]float64
 	LnLikelihood []float64
-	// Scored has the number of each among all points that were scored, from 0. Calls counts those.
+	// Scored has the number of each among all points that LnLikelihood scored, from 0.
 	Scored []int64
-	Calls  int64
+	// Calls counts those, and RoughCalls the points that Rough scored.
+	Calls, RoughCalls int64
 	// Stages counts the rises in the likelihood's power.
 	Stages int
 	// Effective and RHat have each parameter's effective sample size, and its
@@ -74,50 +90,96 @@ type Samples struct {
 type run struct {
 	Problem
 	Settings
-	rng      *rand.Rand
-	calls    int64
-	stages   int
-	tuning   tuning
-	tempered Estimate
-	allowed  Estimate // the logarithm of the prior's share that is
+	state
+	source    *rand.PCG
+	rng       *rand.Rand
+	proposals [folds]*proposal
+	// The target has spreads along each axis, and shape is the root of its covariance.
+	spreads []float64
+	shape   *mat.TriDense
 }
 
 // Sample draws from a posterior by sequential Monte Carlo, and needs no tuning.
 // Chains follow the likelihood as its power rises from 0 to 1, by moves that are
-// fitted to their own past, and then run on until every parameter has the
-// effective size that was asked for.
-//
-// The points that it scores depend only on the seed and the earlier scores, so a
-// log of those scores is a checkpoint.
+// fitted to their own past. Scouts then look for modes that were lost on the way,
+// and the chains run on until every parameter has the effective size that was asked for.
 func Sample(ctx context.Context, problem Problem, settings Settings) (*Samples, error) {
 	settings.Effective = cmp.Or(settings.Effective, 1000)
 	settings.MaxCalls = cmp.Or(settings.MaxCalls, 1_000_000+int64(2000*settings.Effective))
 	if len(problem.Priors) == 0 || problem.LnLikelihood == nil || !(settings.Effective > 0) || settings.MaxCalls < 0 {
 		return nil, errors.New("sampling needs priors, a likelihood, and settings that are not negative")
+	} else if problem.Rough != nil && !(problem.Saving >= 1) {
+		return nil, errors.New("a rough likelihood needs a saving of at least 1")
 	}
-	r := &run{Problem: problem, Settings: settings, rng: rand.New(rand.NewPCG(settings.Seed, 1)), tuning: tuning{length: 0.5, axes: 1}}
-	if err := r.measureAllowed(); err != nil {
-		return nil, err
+	r := &run{Problem: problem, Settings: settings, source: rand.NewPCG(settings.Seed, 1)}
+	r.rng = rand.New(r.source)
+	var err error
+	if settings.Resume != nil {
+		err = r.restore(ctx, settings.Resume)
+	} else if err = r.measureAllowed(); err == nil {
+		err = r.begin(ctx, problem.Rough != nil)
 	}
-	c, err := r.temper(ctx)
+	for done := false; err == nil && !done; {
+		if r.Phase != sampling && r.spent() {
+			err = cmp.Or(r.report(true), ErrTooManyCalls)
+		} else if done, err = r.advance(ctx); err == nil {
+			err = r.report(done)
+		}
+	}
 	if err != nil {
 		return nil, err
 	}
-	r.MaxCalls = math.MaxInt64 // from here on, running out leaves a result
-	h, err := c.converge(ctx, settings.MaxCalls)
-	if err != nil {
-		return nil, err
+	return r.finish(ctx)
+}
+
+// advance takes one step, of the chains or of the scouts, and reports whether the run is over.
+func (r *run) advance(ctx context.Context) (done bool, err error) {
+	switch {
+	case r.Phase == scouting:
+		return false, r.scout(ctx)
+	case len(r.Past) < r.Until:
+		return false, r.step(ctx)
+	case r.Phase == sampling && r.misguided():
+		return false, r.begin(ctx, false)
+	case r.Phase == sampling:
+		return r.review(), nil
 	}
+	return false, r.reviewStage(ctx)
+}
+
+func (r *run) spent() bool {
+	return float64(r.Calls)+float64(r.RoughCalls)/max(r.Saving, 1) >= float64(r.MaxCalls)
+}
+
+func (r *run) report(last bool) error {
+	if r.Progress == nil {
+		return nil
+	}
+	return r.Progress(Status{r.Calls, r.RoughCalls, r.Power, r.Reached, r.Phase == sampling, last}, r.save)
+}
+
+func (r *run) finish(ctx context.Context) (*Samples, error) {
+	h := r.kept()
 	s := r.judge(h)
+	var err error
 	if s.LnEvidence, err = r.bridge(ctx, h, h.typicalEffective()); err != nil {
 		return nil, err
 	}
-	// The error from tempering leaves out the correlation between its stages.
-	if gap := math.Abs(s.LnEvidence.Value - r.tempered.Value); !(gap < 0.5+5*math.Hypot(s.LnEvidence.Error, r.tempered.Error)) {
-		s.Doubts = append(s.Doubts, fmt.Sprintf("two estimates of ln evidence differ by %.1f, as when a mode was found late or lost", gap))
+	gap := s.LnEvidence.Value - r.Tempered.Value
+	if r.Rescued { // tempering knew nothing of that mode
+		gap = min(gap, 0)
 	}
-	s.Calls, s.Stages, s.Tempered = r.calls, r.stages, r.tempered
-	r.thin(s, h)
+	// The error from tempering leaves out the correlation between its stages.
+	if !(math.Abs(gap) < 0.5+5*math.Hypot(s.LnEvidence.Error, r.Tempered.Error)) {
+		s.Doubts = append(s.Doubts, fmt.Sprintf("two estimates of ln evidence differ by %.1f, as when a mode was found late or lost", math.Abs(gap)))
+	}
+	s.Calls, s.RoughCalls, s.Stages, s.Tempered = r.Calls, r.RoughCalls, r.Stages, r.Tempered
+	// About ten samples for each effective one lose next to nothing.
+	for _, step := range h.thinned(max(1, int(float64(h.size())/(10*slices.Min(s.Effective))))) {
+		for _, p := range step {
+			s.Points, s.LnLikelihood, s.Scored = append(s.Points, r.values(p.Point)), append(s.LnLikelihood, p.Exact), append(s.Scored, p.Call)
+		}
+	}
 	return s, nil
 }
 
@@ -145,102 +207,65 @@ func (r *run) measureAllowed() error {
 	if count < fewest {
 		return fmt.Errorf("%w: the constraints allow %g of %d points drawn from it", ErrNoSupport, count, draws)
 	}
-	r.allowed = Estimate{math.Log(count / draws), math.Sqrt((1 - count/draws) / count)}
+	r.AllowedShare = Estimate{math.Log(count / draws), math.Sqrt((1 - count/draws) / count)}
 	return nil
 }
 
-// visit scores the points that are allowed.
-func (r *run) visit(ctx context.Context, points [][]float64) ([]place, error) {
+// score fills in the rough or the exact likelihood of the places that are allowed, and gives the others -Inf.
+func (r *run) score(ctx context.Context, places []*place, rough bool) error {
 	if err := context.Cause(ctx); err != nil {
-		return nil, err
-	} else if r.calls >= r.MaxCalls {
-		return nil, ErrTooManyCalls
+		return err
 	}
-	places := make([]place, len(points))
 	var wanted [][]float64
 	var owners []*place
-	for i, point := range points {
-		places[i] = place{point, math.Inf(-1), -1}
-		if values := r.values(point); r.allows(values) {
-			wanted, owners = append(wanted, values), append(owners, &places[i])
+	for _, p := range places {
+		if p.Exact, p.Call = math.Inf(-1), -1; rough || !r.Guided {
+			p.Guide = math.Inf(-1)
+		}
+		if values := r.values(p.Point); r.allows(values) {
+			wanted, owners = append(wanted, values), append(owners, p)
 		}
 	}
-	scores, err := r.LnLikelihood(ctx, wanted)
+	likelihood := r.LnLikelihood
+	if rough {
+		likelihood = r.Rough
+	}
+	scores, err := likelihood(ctx, wanted)
 	if err != nil {
-		return nil, err
+		return err
 	} else if len(scores) != len(wanted) {
-		return nil, fmt.Errorf("%d likelihoods for %d points", len(scores), len(wanted))
+		return fmt.Errorf("%d likelihoods for %d points", len(scores), len(wanted))
 	}
 	for i, score := range scores {
 		if !(score < math.Inf(1)) {
-			return nil, fmt.Errorf("the likelihood's logarithm is %g at %g", score, wanted[i])
+			return fmt.Errorf("the likelihood's logarithm is %g at %g", score, wanted[i])
 		}
-		owners[i].lnLikelihood, owners[i].call = score, r.calls
-		r.calls++
+		if rough || !r.Guided {
+			owners[i].Guide = score
+		}
+		if rough {
+			r.RoughCalls++
+		} else {
+			owners[i].Exact, owners[i].Call = score, r.Calls
+			r.Calls++
+		}
 	}
-	return places, nil
+	return nil
 }
 
-func (r *run) report(status Status) {
-	if status.Calls = r.calls; r.Progress != nil {
-		r.Progress(status)
+// visit scores points by the likelihood that guides the chains.
+func (r *run) visit(ctx context.Context, points [][]float64) ([]place, error) {
+	places := make([]place, len(points))
+	for i, point := range points {
+		places[i].Point = point
 	}
+	return places, r.score(ctx, pointers(places), r.Guided)
 }
 
-// converge runs until nothing is in doubt or the calls run out, and returns all
-// but the first steps, in which the chains part from their common ancestors.
-func (c *chains) converge(ctx context.Context, maxCalls int64) (history, error) {
-	// A patch sees a chain's own points, which matters less as its past grows.
-	const patchSteps = 60
-	var all history
-	for fitted := 0; ; {
-		var err error
-		if all, err = c.advance(ctx, all, 16+len(all)/10); err != nil {
-			return nil, err
-		}
-		h := all[len(all)/6:]
-		s := c.judge(h)
-		c.report(Status{Power: 1, Effective: slices.Min(s.Effective)})
-		if len(s.Doubts) == 0 || c.calls >= maxCalls {
-			return h, nil
-		}
-		if len(all) >= fitted*3/2 {
-			fitted = len(all)
-			proposals := fitProposals(h, slices.Repeat([]float64{1}, h.size()), h.typicalEffective(), len(h) >= patchSteps)
-			for chain := range c.proposals {
-				c.proposals[chain] = proposals[chain%folds]
-			}
-		}
+func pointers(places []place) []*place {
+	all := make([]*place, len(places))
+	for i := range places {
+		all[i] = &places[i]
 	}
-}
-
-func (r *run) judge(h history) *Samples {
-	const mostRHat, mostDrift = 1.05, 4.5
-	s := &Samples{}
-	worstDrift := drift(h.series(lnLikelihoodOf))
-	for axis := range r.Priors {
-		series := normalScores(h.series(func(p place) float64 { return p.point[axis] }))
-		m := measureMixing(series)
-		s.Effective, s.RHat, worstDrift = append(s.Effective, m.effective), append(s.RHat, m.rHat), max(worstDrift, drift(series))
-	}
-	if least := slices.Min(s.Effective); least < r.Effective {
-		s.Doubts = append(s.Doubts, fmt.Sprintf("a parameter has %.0f effective samples, of the %.0f asked for", least, r.Effective))
-	}
-	if worst := slices.Max(s.RHat); worst > mostRHat {
-		s.Doubts = append(s.Doubts, fmt.Sprintf("the chains disagree: R-hat is %.2f, above %g", worst, mostRHat))
-	}
-	if worstDrift > mostDrift {
-		s.Doubts = append(s.Doubts, fmt.Sprintf("the chains are still drifting, by %.1f standard errors", worstDrift))
-	}
-	return s
-}
-
-// thin keeps about ten samples for each effective one, which loses next to nothing.
-func (r *run) thin(s *Samples, h history) {
-	stride := max(1, int(float64(h.size())/(10*slices.Min(s.Effective))))
-	for step := (len(h) - 1) % stride; step < len(h); step += stride {
-		for _, p := range h[step] {
-			s.Points, s.LnLikelihood, s.Scored = append(s.Points, r.values(p.point)), append(s.LnLikelihood, p.lnLikelihood), append(s.Scored, p.call)
-		}
-	}
+	return all
 }

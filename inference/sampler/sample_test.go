@@ -86,15 +86,11 @@ func TestCorrelatedTarget(t *testing.T) {
 }
 
 func TestBimodalTarget(t *testing.T) {
-	// The modes lie 20 sigma apart, and differ in weight and, on five axes, in width.
+	// The modes lie 20 sigma apart, and differ in weight and in width. The lesser has 1/200 of the weight when tempering parts them.
 	p := problem(t, dimensions, -5, 5, func(x []float64) float64 {
 		parts := []float64{math.Log(0.25), math.Log(0.75)}
-		for axis, value := range x {
-			width := 0.5
-			if axis%5 == 2 {
-				width = 0.4
-			}
-			parts[0], parts[1] = parts[0]+lnNormal(value, -1, width), parts[1]+lnNormal(value, 1, 0.5)
+		for _, value := range x {
+			parts[0], parts[1] = parts[0]+lnNormal(value, -1, 0.4), parts[1]+lnNormal(value, 1, 0.5)
 		}
 		return floats.LogSumExp(parts)
 	})

@@ -8,14 +8,14 @@ import (
 	"gonum.org/v1/gonum/stat/distuv"
 )
 
-// A warp makes each coordinate of a cloud nearly normal, by straight lines
+// bends make each coordinate of a cloud nearly normal, by straight lines
 // between quantiles. That is what lets a proposal stop short of a hard edge.
-type warp []bend
+type bends []bend
 
 // A bend maps one coordinate. It has no knots if that is normal already.
 type bend struct{ from, to []float64 }
 
-func fitWarp(c cloud) warp {
+func fitBends(c cloud) bends {
 	// The outermost knots have a few independent points beyond them.
 	reach := -distuv.UnitNormal.Quantile(min(3/c.effective, 0.1))
 	to := floats.Span(make([]float64, 2+int(reach*math.Pow(c.effective, 0.25)*0.7)), -reach, reach)
@@ -23,7 +23,7 @@ func fitWarp(c cloud) warp {
 	for i, x := range to {
 		shares[i] = distuv.UnitNormal.CDF(x)
 	}
-	w := make(warp, len(c.points[0]))
+	w := make(bends, len(c.points[0]))
 	for axis := range w {
 		values := c.coordinate(axis)
 		mean, deviation, _ := shape(values, c.weights)
@@ -52,21 +52,49 @@ func follow(from, to []float64, x float64) (y, slope float64) {
 	return to[i] + slope*(x-from[i]), slope
 }
 
-// apply returns the logarithm of the Jacobian. A nil warp changes nothing.
-func (w warp) apply(to, from []float64) (lnJacobian float64) {
-	copy(to, from)
-	for axis, b := range w {
-		if b.from != nil {
-			var slope float64
-			to[axis], slope = follow(b.from, b.to, from[axis])
-			lnJacobian += math.Log(slope)
+func (b bends) apply(point []float64) (lnJacobian float64) {
+	jacobian := 1.0
+	for axis, own := range b {
+		var slope float64
+		point[axis], slope = follow(own.from, own.to, point[axis])
+		if jacobian *= slope; axis%8 == 7 || axis == len(b)-1 { // few enough not to overflow
+			lnJacobian, jacobian = lnJacobian+math.Log(jacobian), 1
 		}
 	}
 	return lnJacobian
 }
 
-func (w warp) undo(point []float64) {
-	for axis, b := range w {
-		point[axis], _ = follow(b.to, b.from, point[axis])
+func (b bends) undo(point []float64) {
+	for axis, own := range b {
+		point[axis], _ = follow(own.to, own.from, point[axis])
 	}
+}
+
+// A warp brings a cloud nearer to a normal. Its zero value changes nothing.
+type warp struct {
+	bends  bends
+	shears []shear
+}
+
+func fitWarp(c cloud) warp {
+	w := warp{bends: fitBends(c)}
+	w.shears = fitShears(warped(c, w))
+	return w
+}
+
+// apply returns the logarithm of the Jacobian.
+func (w warp) apply(to, from []float64) (lnJacobian float64) {
+	copy(to, from)
+	lnJacobian = w.bends.apply(to)
+	for i := range w.shears {
+		lnJacobian += w.shears[i].apply(to)
+	}
+	return lnJacobian
+}
+
+func (w warp) undo(point []float64) {
+	for i := len(w.shears) - 1; i >= 0; i-- {
+		w.shears[i].undo(point)
+	}
+	w.bends.undo(point)
 }
