@@ -2,6 +2,7 @@ package gw
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"math"
 	"slices"
@@ -31,12 +32,23 @@ type PosteriorFile struct {
 // A Posterior is what was read from a [PosteriorFile].
 type Posterior struct {
 	Samples Samples
-	// Label and Prior are those that were used.
-	Label string
-	Prior Prior
+	// Layout names the kind of file in words, such as "PESummary" or "bilby JSON".
+	Layout string
+	// Label is the analysis that was read, and Labels are all that the file holds.
+	Label  string
+	Labels []string
+	// Prior is the one that was divided out. PriorBasis says in words why it was
+	// that one, with any cosmology or mass prior that is not the usual one.
+	Prior      Prior
+	PriorBasis string
+	// GPS is the time of the merger in seconds, or 0 if the file does not tell.
+	GPS float64
 	// Warnings are lines for the user.
 	Warnings []string
 }
+
+// ErrNotPosterior is wrapped by the error for a file that holds no posterior samples at all.
+var ErrNotPosterior = errors.New("holds no posterior samples")
 
 var (
 	gwtc1Labels  = []string{"IMRPhenomPv2_posterior", "IMRPhenomPv2NRT_lowSpin_posterior"}
