@@ -2,12 +2,16 @@ package gw
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"math"
 
 	"github.com/sirenflow/sirenflow/formats"
 	"github.com/sirenflow/sirenflow/pipeline"
 )
+
+// ErrNotInjections is wrapped by the error for a file that holds no injections at all.
+var ErrNotInjections = errors.New("holds no injections")
 
 // An InjectionFile is a table with mass_1 and mass_2 (detector frame, solar
 // masses), luminosity_distance (Mpc), and draw_density in those three.
@@ -26,6 +30,12 @@ type InjectionFile struct {
 // An InjectionSet is what was read from an [InjectionFile].
 type InjectionSet struct {
 	Injections Injections
+	// Layout names the kind of file, and Cuts says which rows count as found. Both are in words.
+	Layout, Cuts string
+	// Years is the observing time, or 0 if it is not known.
+	Years float64
+	// Runs lists the observing runs covered, as [ObservingRun] names them. It is nil if they are not known.
+	Runs []string
 	// Dropped counts the rows that were left out, by reason.
 	Dropped map[string]int64
 	// Warnings are lines for the user.
@@ -38,7 +48,7 @@ func (f InjectionFile) Read(ctx context.Context, options pipeline.Options) (*Inj
 	if err != nil {
 		return nil, err
 	}
-	set := &InjectionSet{Injections: Injections{Generated: f.Generated}, Dropped: map[string]int64{}}
+	set := &InjectionSet{Injections: Injections{Generated: f.Generated}, Years: f.Years, Dropped: map[string]int64{}}
 	s := &set.Injections.Samples
 	columns := s.columns()[:raColumn]
 	columns[densityColumn].name = "draw_density"
