@@ -21,6 +21,7 @@ type Analysis struct {
 	path     string
 	settings map[string]any // the file as parsed, overrides applied
 	warnings []string
+	notes    []string // choices among the events' files
 
 	catalog *catalogSettings // nil for spectral and bright sirens alone
 	mapping prior.MapSettings
@@ -157,7 +158,7 @@ func (a *Analysis) readInference(t *document.Table) {
 }
 
 func (a *Analysis) readInjections(t *document.Table) {
-	t.Require("path", "total")
+	t.Require("path")
 	a.readPath(t, "path", &a.injections.Path)
 	t.NonNegative("total", &a.injections.Generated)
 	t.NonNegative("years", &a.injections.Years)

@@ -39,7 +39,7 @@ func TestMistakesInTheFileNameTheirLine(t *testing.T) {
 		{"max_nside = 32", "max_nside = 33", "line 10: map: max_nside"},
 		{"skymap =", "sky_map =", `line 19: unknown key "event.sky_map"; did you mean "skymap"?`},
 		{`"euclidean"`, `"eucliden"`, `line 20: event.prior: unknown prior "eucliden"; did you mean "euclidean"?`},
-		{"total = 100", "", "line 22: injections: the key total is missing"},
+		{`path = "injections.csv"`, "", "line 22: injections: the key path is missing"},
 		{"total = 100", `total = "100"`, `line 24: injections.total: must be a finite number, not the text "100"`},
 		{"total = 100", "total = 1 00", "line 24, column"},
 		{`"power_law"`, `"powerlaw"`, `line 27: model.mass: unknown mass model "powerlaw"; did you mean "power_law"?`},

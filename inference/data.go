@@ -4,8 +4,6 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"fmt"
-	"strings"
 
 	"github.com/sirenflow/sirenflow/formats/table"
 	"github.com/sirenflow/sirenflow/gw"
@@ -30,6 +28,9 @@ func (j *job) load(ctx context.Context) (*data, error) {
 	var err error
 	if d.groups, err = j.readGroups(ctx); err != nil {
 		return nil, err
+	}
+	for k, g := range d.groups {
+		d.groups[k].file.Years = cmp.Or(g.file.Years, g.injections.Years)
 	}
 	skyMaps, err := j.readSkyMaps(ctx)
 	if err != nil {
@@ -88,43 +89,4 @@ func (j *job) readPosteriors(ctx context.Context, d *data, skyMaps []*gw.SkyMap,
 		d.events[i], d.posteriors[i] = event, posterior
 		return nil
 	})
-}
-
-// describe tells how the inputs were read, a line for each label and prior in use.
-func (j *job) describe(d *data) {
-	var readings []string
-	names, samples := map[string][]string{}, 0
-	for i, p := range d.posteriors {
-		reading := "prior " + string(p.Prior)
-		if p.Label != "" {
-			reading += ", label " + p.Label
-		}
-		if names[reading] == nil {
-			readings = append(readings, reading)
-		}
-		names[reading], samples = append(names[reading], d.events[i].Name), samples+p.Samples.Len()
-	}
-	j.infof("events: %d, with %s", len(d.events), count(samples, "posterior sample"))
-	for _, reading := range readings {
-		const mostShown = 8
-		shown := names[reading]
-		if more := len(shown) - mostShown; more > 1 {
-			shown = append(shown[:mostShown], fmt.Sprintf("and %d more", more))
-		}
-		j.infof("  %s: %s", reading, strings.Join(shown, ", "))
-	}
-	for _, p := range d.posteriors {
-		j.warnAll(p.Warnings)
-	}
-	for _, g := range d.groups {
-		set, whose := g.injections, ""
-		if len(d.groups) > 1 {
-			whose = fmt.Sprintf(", for %s with the mass model %s, first %s", count(len(g.events), "event"), j.model.masses[g.mass].name, d.events[g.events[0]].Name)
-		}
-		j.infof("injections: %d found of %.0f%s", set.Injections.Samples.Len(), set.Injections.Generated, whose)
-		if len(set.Dropped) > 0 {
-			j.warnf("%s: dropped %s", g.file.Path, describeDropped(set.Dropped))
-		}
-		j.warnAll(set.Warnings)
-	}
 }

@@ -136,7 +136,7 @@ func (a *Analysis) readSelection(t *document.Table, e *eventSettings) {
 		e.mass = a.model.massIndex(mass)
 	}
 	own := t.Table("injections")
-	own.Require("path", "total")
+	own.Require("path")
 	a.readPath(own, "path", &e.injections.Path)
 	own.NonNegative("total", &e.injections.Generated)
 	own.NonNegative("far", &e.injections.FAR)

@@ -43,7 +43,7 @@ func (j *job) readGroups(ctx context.Context) ([]group, error) {
 	sets := map[gw.InjectionFile]*gw.InjectionSet{}
 	for k, g := range groups {
 		if g.file.Path == "" {
-			return nil, fmt.Errorf("%s: there is no [injections] section; add one, with path and total", j.path)
+			return nil, fmt.Errorf("%s: there is no [injections] section; add one, with the path of the file", j.path)
 		}
 		if sets[g.file] == nil {
 			var err error

@@ -109,8 +109,8 @@ func TestAnEventInItsOwnGroupStillUsesTheCatalogue(t *testing.T) {
 		t.Errorf("%+v with %g galaxies, want %+v", got, listed, want)
 	}
 	for override, want := range map[string]string{
-		"event.one.mass=bsn":                `event.mass: unknown mass model "bsn"`,
-		"event.one.injections.path=own.csv": "event.injections: the key total is missing",
+		"event.one.mass=bsn":           `event.mass: unknown mass model "bsn"`,
+		"event.one.injections.total=1": "event.injections: the key path is missing",
 	} {
 		_, err := Load(path, override)
 		testenv.WantError(t, err, want)

@@ -159,6 +159,7 @@ func (j *job) describeEvents(summary *Summary, d *data, l *Likelihood, t *tally)
 		p := d.posteriors[i]
 		e := EventSummary{
 			Name: l.events[i], Kind: "spectral", Label: p.Label, Prior: string(p.Prior), Samples: p.Samples.Len(),
+			Layout: p.Layout, PriorBasis: p.PriorBasis,
 			Pixels: f.Pixels, MapShare: f.MapShare, SampleShare: f.SampleShare, PointsCut: t.cutBy[i],
 		}
 		if d.events[i].Counterpart != nil {

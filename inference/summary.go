@@ -113,10 +113,13 @@ type Diagnostics struct {
 type EventSummary struct {
 	Name string `json:"name"`
 	// Kind is "spectral", "catalog" or "bright".
-	Kind    string `json:"kind"`
-	Label   string `json:"label,omitempty"`
-	Prior   string `json:"prior"`
-	Samples int    `json:"samples"`
+	Kind string `json:"kind"`
+	// Layout is the kind of file, and PriorBasis says why Prior was taken. Both are in words.
+	Layout     string `json:"layout,omitempty"`
+	Label      string `json:"label,omitempty"`
+	Prior      string `json:"prior"`
+	PriorBasis string `json:"prior_basis,omitempty"`
+	Samples    int    `json:"samples"`
 	// Pixels, MapShare and SampleShare describe its footprint.
 	Pixels      int     `json:"pixels"`
 	MapShare    float64 `json:"map_share"`
