@@ -13,7 +13,7 @@ const (
 // may be empty. A node that is reached twice therefore repeats an entry, which
 // callers notice as keys or names that are out of order.
 type treeWalk struct {
-	read     func(what string, address, size uint64) (*cursor, error)
+	read     reader
 	widths   widths
 	kind     uint64
 	keyBytes uint64
@@ -37,6 +37,9 @@ func (w *treeWalk) push(address uint64) error {
 	kind, level, count := c.uint(1), c.uint(1), c.uint(2)
 	if c.err != nil {
 		return c.err
+	}
+	if level > maxTreeDepth {
+		return unsupported("a B-tree more than %d deep", maxTreeDepth)
 	}
 	if kind != w.kind || len(w.stack) > 0 && (count == 0 || level+1 != w.stack[len(w.stack)-1].level) {
 		return damaged("the B-tree node at address %d is out of place", address)

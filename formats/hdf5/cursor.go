@@ -3,6 +3,7 @@ package hdf5
 import (
 	"bytes"
 	"math"
+	"math/bits"
 )
 
 // undefined is the address of what has not been allocated.
@@ -42,6 +43,9 @@ func (c *cursor) bytes(n uint64) []byte {
 	return field
 }
 
+// part returns a cursor over the next n bytes.
+func (c *cursor) part(n uint64) *cursor { return c.cursor(c.what, c.bytes(n)) }
+
 func (c *cursor) skip(n uint64) { c.bytes(n) }
 
 // uint reads an unsigned integer of at most 8 bytes.
@@ -55,12 +59,15 @@ func (c *cursor) uint(size uint64) uint64 {
 
 func (c *cursor) length() uint64 { return c.uint(c.lengthBytes) }
 
-func (c *cursor) address() uint64 {
-	address := c.uint(c.addressBytes)
-	if address == undefined>>(64-8*c.addressBytes) {
+func (c *cursor) address() uint64 { return c.optional(c.addressBytes) }
+
+// optional reads an integer that is [undefined] if all its bits are set.
+func (c *cursor) optional(size uint64) uint64 {
+	value := c.uint(size)
+	if value == undefined>>(64-8*size) {
 		return undefined
 	}
-	return address
+	return value
 }
 
 // name reads a string that ends in a zero byte and is padded to a multiple of align.
@@ -77,4 +84,21 @@ func (c *cursor) expect(signature string) {
 	}
 }
 
-func roundUp(n, multiple uint64) uint64 { return (n + multiple - 1) / multiple * multiple }
+func divideUp(n, divisor uint64) uint64 { return n/divisor + min(1, n%divisor) }
+
+func roundUp(n, multiple uint64) uint64 { return divideUp(n, multiple) * multiple }
+
+// product stops at the largest uint64, so that a size that overflows fails every limit.
+func product(factors ...uint64) uint64 {
+	result := uint64(1)
+	for _, factor := range factors {
+		var high uint64
+		if high, result = bits.Mul64(result, factor); high != 0 {
+			result = math.MaxUint64
+		}
+	}
+	return result
+}
+
+// sum stops at the largest uint64, like [product].
+func sum(a, b uint64) uint64 { return a + min(b, math.MaxUint64-a) }

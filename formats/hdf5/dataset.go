@@ -2,29 +2,34 @@ package hdf5
 
 import "math"
 
-const maxRowBytes = 1 << 20
-
 // A dataset is an array of elements of one type.
 type dataset struct {
 	*datatype
-	shape []uint64
-	// The rest is only set for one dimension.
+	dataspace
 	storage storage
 	// storageErr is why the values cannot be read. It is kept until they are asked for.
 	storageErr error
 }
 
-// storage is where and how the rows of a dataset are kept.
+// A dataspace is the shape of a dataset or an attribute.
+type dataspace struct {
+	// A scalar has no dimensions. A maximum is undefined if there is none.
+	shape, maxima []uint64
+	// count is the number of elements.
+	count uint64
+}
+
+// storage is where and how the elements of a dataset are kept.
 type storage struct {
 	layout
 	filters []filter
-	// fill is the value of a row that was never written: empty for zeros, nil if it has none.
+	// fill is the value of an element that was never written: empty for zeros, nil if it has none.
 	fill []byte
 }
 
 func (d *dataset) isRecords() bool { return len(d.shape) == 1 && d.class == compoundClass }
 
-func (d *dataset) isNumbers() bool { return len(d.shape) == 1 && d.unreadable == "" && !d.boolean }
+func (d *dataset) isNumbers() bool { return len(d.shape) == 1 && d.isNumber() && d.enumeration == nil }
 
 func (d *dataset) rows() uint64 { return d.shape[0] }
 
@@ -33,27 +38,24 @@ func (d *dataset) decodedBytes() uint64 {
 	if len(d.storage.filters) == 0 {
 		return 0
 	}
-	return d.storage.chunkRows * d.size
+	return d.storage.chunkBytes
 }
 
 func (f *file) readDataset(h header) (_ *dataset, err error) {
 	d := &dataset{}
-	if d.datatype, err = f.datatypeOf(h); err != nil {
+	if d.datatype, err = f.datatypeIn(h.find(datatypeMessage)); err != nil {
 		return nil, err
 	}
-	if d.shape, err = readDataspace(f.open("a dataspace message", h.find(dataspaceMessage))); err != nil {
+	if d.dataspace, err = readDataspace(f.open("a dataspace message", h.find(dataspaceMessage))); err != nil {
 		return nil, err
 	}
-	if len(d.shape) == 1 {
-		d.storage, d.storageErr = f.readStorage(h, d.rows(), d.size)
-	}
+	d.storage, d.storageErr = f.readStorage(h, d)
 	return d, nil
 }
 
-// datatypeOf returns a dataset's type, which may be a named object of its own.
-func (f *file) datatypeOf(h header) (*datatype, error) {
+// datatypeIn returns the type in a message, or the named type that it refers to.
+func (f *file) datatypeIn(m *message) (*datatype, error) {
 	const what, inAnotherHeader = "a datatype message", 2
-	m := h.find(datatypeMessage)
 	if m == nil || m.flags&sharedFlag == 0 {
 		c := f.open(what, m)
 		t := readDatatype(c, 0)
@@ -83,39 +85,41 @@ func (f *file) datatypeOf(h header) (*datatype, error) {
 	return o.named, nil
 }
 
-// readDataspace returns the size of each dimension: none for a scalar or for no value at all.
-func readDataspace(c *cursor) ([]uint64, error) {
-	const hasMaxima = 0x01
+func readDataspace(c *cursor) (s dataspace, _ error) {
+	const hasMaxima, nullSpace = 0x01, 2
 	version, rank, flags := c.uint(1), c.uint(1), c.uint(1)
 	switch {
 	case c.err != nil:
+	case rank > maxRank:
+		return s, unsupported("an array of more than %d dimensions", maxRank)
 	case version == 1:
 		c.skip(5)
-	case version == 2:
-		c.skip(1)
-	default:
-		return nil, unsupported("a version-%d dataspace", version)
+	case version != 2:
+		return s, unsupported("a version-%d dataspace", version)
+	case c.uint(1) == nullSpace:
+		return s, nil
 	}
-	shape := make([]uint64, rank)
-	for i := range shape {
-		shape[i] = c.length()
+	for range rank {
+		s.shape = append(s.shape, c.length())
 	}
-	for _, size := range shape {
-		if size > math.MaxInt64 || flags&hasMaxima != 0 && size > c.length() {
-			c.fail(damaged("a dataset's length of %d exceeds its maximum", size))
+	for _, length := range s.shape {
+		maximum := length
+		if flags&hasMaxima != 0 {
+			maximum = c.optional(c.lengthBytes)
+		}
+		if s.maxima = append(s.maxima, maximum); length > min(maximum, math.MaxInt64) {
+			c.fail(damaged("a dataset's length of %d exceeds its maximum", length))
 		}
 	}
-	return shape, c.err
+	s.count = product(s.shape...)
+	return s, c.err
 }
 
-func (f *file) readStorage(h header, rows, rowBytes uint64) (s storage, err error) {
-	if rowBytes > maxRowBytes {
-		return s, &unsupportedError{"a row of more than 1 MiB", "write the columns that are needed as datasets of their own"}
-	}
+func (f *file) readStorage(h header, d *dataset) (s storage, err error) {
 	if h.find(externalFilesMessage) != nil {
 		return s, unsupported("storage in external files")
 	}
-	if s.layout, err = f.readLayout(f.open("a layout message", h.find(layoutMessage)), rows, rowBytes); err != nil {
+	if s.layout, err = f.readLayout(f.open("a layout message", h.find(layoutMessage)), d); err != nil {
 		return s, err
 	}
 	if m := h.find(filtersMessage); m != nil {
@@ -126,8 +130,8 @@ func (f *file) readStorage(h header, rows, rowBytes uint64) (s storage, err erro
 			return s, damaged("a dataset has filters but no chunks")
 		}
 	}
-	if s.fill, err = f.readFill(h); err == nil && len(s.fill) != 0 && uint64(len(s.fill)) != rowBytes {
-		err = damaged("a fill value has %d bytes where a row has %d", len(s.fill), rowBytes)
+	if s.fill, err = f.readFill(h); err == nil && len(s.fill) != 0 && uint64(len(s.fill)) != d.size {
+		err = damaged("a fill value has %d bytes where an element has %d", len(s.fill), d.size)
 	}
 	return s, err
 }

@@ -2,8 +2,6 @@ package hdf5
 
 import (
 	"fmt"
-	"math/bits"
-	"slices"
 )
 
 type typeClass uint8
@@ -23,19 +21,28 @@ const (
 	complexClass
 )
 
-const variableString = "a string of varying length"
-
 // A datatype says how the bytes of one element are to be understood.
 type datatype struct {
 	class typeClass
 	size  uint64
-	// unreadable names the type, unless it is a number that can be read.
-	unreadable        string
+	// description names the type, unless it is a number that can be read.
+	description       string
 	bigEndian, signed bool
-	// boolean marks the enumeration that h5py writes for one, which is read as an integer.
-	boolean bool
-	members []member
+	// enumeration has the names of an integer's values, if they have any.
+	enumeration map[uint64][]byte
+	// padding says how a string of fixed length ends.
+	padding uint64
+	// variableText marks a string of varying length.
+	variableText bool
+	members      []member
+	// An array has dimensions, and elements of the base type.
+	dimensions []uint64
+	base       *datatype
 }
+
+func (t *datatype) isNumber() bool { return t.description == "" }
+
+func (t *datatype) isText() bool { return t.class == stringClass || t.variableText }
 
 // A member is a field of a compound type.
 type member struct {
@@ -47,7 +54,7 @@ type member struct {
 // readDatatype consumes the description of any type, readable or not, since the
 // next member of a compound starts where that of the last one ends.
 func readDatatype(c *cursor, depth int) *datatype {
-	const maxDepth, newestVersion = 32, 5
+	const newestVersion = 5
 	first, flags := c.uint(1), c.uint(3)
 	version := first >> 4
 	t := &datatype{class: typeClass(first & 0x0f), size: c.uint(4)}
@@ -56,8 +63,8 @@ func readDatatype(c *cursor, depth int) *datatype {
 		c.fail(damaged("a datatype has no version or no size"))
 	case version > newestVersion || t.class > complexClass:
 		c.fail(unsupported("a datatype of class %d and version %d", t.class, version))
-	case depth > maxDepth:
-		c.fail(unsupported("a datatype nested more than %d deep", maxDepth))
+	case depth > maxTypeDepth:
+		c.fail(unsupported("a datatype nested more than %d deep", maxTypeDepth))
 	}
 	if c.err != nil {
 		return t
@@ -69,43 +76,31 @@ func readDatatype(c *cursor, depth int) *datatype {
 	case floatClass:
 		t.readFloat(c, flags)
 	case timeClass:
-		t.unreadable = "a time"
+		t.description = "a time"
 		c.skip(2)
 	case stringClass:
-		t.unreadable = "a string"
+		t.description, t.padding = "a string", flags&0x0f
 	case bitFieldClass:
-		t.unreadable = "a bit field"
+		t.description = "a bit field"
 		c.skip(4)
 	case opaqueClass:
-		t.unreadable = "an opaque value"
+		t.description = "an opaque value"
 		c.skip(flags & 0xff)
 	case compoundClass:
-		t.unreadable = "a nested compound"
-		if count == 0 {
-			c.fail(damaged("a compound has no members"))
-		}
-		for i := uint64(0); i < count && c.err == nil; i++ {
-			t.members = append(t.members, t.readMember(c, version, depth))
-		}
+		t.readCompound(c, count, version, depth)
 	case referenceClass:
-		t.unreadable = "a reference"
+		t.description = "a reference"
 	case enumClass:
 		t.readEnum(c, readDatatype(c, depth+1), count, version)
 	case variableClass:
-		if t.unreadable = "a variable-length array"; flags&0x0f == 1 {
-			t.unreadable = variableString
+		if t.description, t.variableText = "a variable-length array", flags&0x0f == 1; t.variableText {
+			t.description = "a string"
 		}
 		readDatatype(c, depth+1)
 	case arrayClass:
-		t.unreadable = "an array"
-		rank := c.uint(1)
-		if c.skip(4 * rank); version < 3 {
-			c.skip(3 + 4*rank) // padding, and a permutation of the dimensions
-		}
-		readDatatype(c, depth+1)
+		t.readArray(c, version, depth)
 	case complexClass:
-		t.unreadable = "a complex number"
-		readDatatype(c, depth+1)
+		t.readComplex(c, flags, depth)
 	}
 	return t
 }
@@ -120,8 +115,8 @@ func nameAlignment(version uint64) uint64 {
 func (t *datatype) readInteger(c *cursor, flags uint64) {
 	t.bigEndian, t.signed = flags&0x01 != 0, flags&0x08 != 0
 	offset, precision := c.uint(2), c.uint(2)
-	if offset != 0 || precision != 8*t.size || t.size > 8 || bits.OnesCount64(t.size) != 1 {
-		t.unreadable = fmt.Sprintf("a %d-bit integer in %d bytes", precision, t.size)
+	if offset != 0 || precision != 8*t.size || t.size > 8 || !isPowerOfTwo(t.size) {
+		t.description = fmt.Sprintf("a %d-bit integer in %d bytes", precision, t.size)
 	}
 }
 
@@ -131,10 +126,14 @@ func (t *datatype) readEnum(c *cursor, base *datatype, count, version uint64) {
 		names = append(names, c.name(nameAlignment(version)))
 	}
 	values := c.bytes(count * base.size)
-	if t.size == 1 && base.size == 1 && slices.Equal(names, []string{"FALSE", "TRUE"}) && string(values) == "\x00\x01" {
-		t.class, t.boolean = integerClass, true
-	} else {
-		t.unreadable = "an enumeration"
+	if c.err != nil || base.class != integerClass || !base.isNumber() || base.size != t.size {
+		t.description = "an enumeration of other than plain integers"
+		return
+	}
+	*t = *base
+	t.enumeration = make(map[uint64][]byte, len(names))
+	for i, name := range names {
+		t.enumeration[t.bits(values[uint64(i)*t.size:])] = []byte(name)
 	}
 }
 
@@ -152,34 +151,17 @@ var ieeeFields = map[uint64]floatFields{
 	8: {0, 64, 52, 11, 0, 52, 1023, 63},
 }
 
+// extendedFields is NumPy's longdouble on x86.
+var extendedFields = floatFields{0, 80, 64, 15, 0, 64, 16383, 79}
+
 func (t *datatype) readFloat(c *cursor, flags uint64) {
 	const vaxOrder, normalization, impliedLeadingBit = 0x40, 0x30, 0x20
 	t.bigEndian = flags&0x01 != 0
 	fields := floatFields{c.uint(2), c.uint(2), c.uint(1), c.uint(1), c.uint(1), c.uint(1), c.uint(4), flags >> 8 & 0xff}
 	ieee, ok := ieeeFields[t.size]
-	if !ok || fields != ieee || flags&(vaxOrder|normalization) != impliedLeadingBit {
-		t.unreadable = fmt.Sprintf("a float of %d bytes that is not IEEE half, single or double precision", t.size)
+	isIEEE := ok && fields == ieee && flags&(vaxOrder|normalization) == impliedLeadingBit
+	isExtended := t.size >= 10 && fields == extendedFields && flags&(vaxOrder|normalization) == 0 && !t.bigEndian
+	if !isIEEE && !isExtended {
+		t.description = fmt.Sprintf("a float of %d bytes that is not IEEE half, single or double precision, or an x86 long double,", t.size)
 	}
-}
-
-func (t *datatype) readMember(c *cursor, version uint64, depth int) member {
-	m := member{name: c.name(nameAlignment(version))}
-	if version < 3 {
-		m.offset = c.uint(4)
-	} else {
-		m.offset = c.uint(uint64(bits.Len64(t.size)+7) / 8)
-	}
-	// Before there was a class for arrays, a member could have dimensions of its own.
-	var rank uint64
-	if version == 1 {
-		rank = c.uint(1)
-		c.skip(27)
-	}
-	if m.datatype = readDatatype(c, depth+1); rank > 0 {
-		m.class, m.unreadable = arrayClass, "an array"
-	}
-	if m.offset+m.size > t.size {
-		c.fail(damaged("the member %.60q lies outside its compound", m.name))
-	}
-	return m
 }

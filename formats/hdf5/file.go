@@ -7,7 +7,7 @@ import (
 	"os"
 )
 
-// file is an open HDF5 file. Only readInto is safe for concurrent use. Its errors leave out the path.
+// file is an open HDF5 file. Only read and readInto are safe for concurrent use. Its errors leave out the path.
 type file struct {
 	superblock
 	handle *os.File
@@ -15,8 +15,8 @@ type file struct {
 
 	objects map[uint64]outcome[*object]
 	groups  map[*object]outcome[[]link]
-	// metadataRead counts the bytes that readOnce has returned.
-	metadataRead uint64
+	// readOnce is for headers, groups and attributes.
+	readOnce reader
 	// inNamedType is set while the named type of a dataset is being read.
 	inNamedType bool
 }
@@ -44,6 +44,7 @@ func openFile(path string) (*file, error) {
 		f.close()
 		return nil, withoutPath(err)
 	}
+	f.readOnce = f.newReader("its headers and groups")
 	return f, nil
 }
 
@@ -75,7 +76,6 @@ func (f *file) readInto(buffer []byte, address uint64) error {
 
 // read returns a cursor over a structure of the file.
 func (f *file) read(what string, address, size uint64) (*cursor, error) {
-	const maxStructureBytes = 64 << 20
 	if err := f.checkExtent(what, address, size); err != nil {
 		return nil, err
 	}
@@ -89,14 +89,17 @@ func (f *file) read(what string, address, size uint64) (*cursor, error) {
 	return f.cursor(what, data), nil
 }
 
-// readOnce is read for headers and groups. In a sound file these do not overlap,
-// so its size bounds the time and the memory that all of them together can take.
-func (f *file) readOnce(what string, address, size uint64) (*cursor, error) {
-	if err := f.checkExtent(what, address, size); err != nil {
-		return nil, err
+// newReader is for structures that are read once each. In a sound file these do not
+// overlap, so its size bounds the time and the memory that all of them can take.
+func (f *file) newReader(structures string) reader {
+	var total uint64
+	return func(what string, address, size uint64) (*cursor, error) {
+		if err := f.checkExtent(what, address, size); err != nil {
+			return nil, err
+		}
+		if total += size; total > f.end {
+			return nil, damaged("%s overlap", structures)
+		}
+		return f.read(what, address, size)
 	}
-	if f.metadataRead += size; f.metadataRead > f.end {
-		return nil, damaged("its headers and groups overlap")
-	}
-	return f.read(what, address, size)
 }

@@ -15,6 +15,7 @@ const (
 	gzipFilter     = 1
 	shuffleFilter  = 2
 	fletcherFilter = 3
+	lzfFilter      = 32000
 
 	checksumBytes = 4
 )
@@ -22,12 +23,12 @@ const (
 // otherFilters names those that are refused, as h5py and hdf5plugin do.
 var otherFilters = map[uint64]string{
 	4: "szip", 5: "nbit", 6: "scaleoffset", 307: "bzip2",
-	32000: "lzf", 32001: "blosc", 32004: "lz4", 32008: "bitshuffle", 32015: "zstd",
+	32013: "zfp", 32026: "blosc2", 32001: "blosc", 32004: "lz4", 32008: "bitshuffle", 32015: "zstd",
 }
 
 var (
 	errChecksum  = damaged("a chunk fails its fletcher32 checksum")
-	errLongChunk = damaged("a gzip chunk is longer than its rows")
+	errLongChunk = damaged("a compressed chunk is longer than its rows")
 )
 
 type filter struct {
@@ -35,6 +36,8 @@ type filter struct {
 	// parameter is the first, if any: for shuffle, the bytes in an element.
 	parameter uint64
 }
+
+func (f filter) compresses() bool { return f.id == gzipFilter || f.id == lzfFilter }
 
 // readFilters returns filters in the order in which the writer applied them.
 func readFilters(c *cursor) ([]filter, error) {
@@ -63,10 +66,12 @@ func readFilters(c *cursor) ([]filter, error) {
 		switch {
 		case c.err != nil:
 			return nil, c.err
-		case id < gzipFilter || id > fletcherFilter:
+		case id != lzfFilter && (id < gzipFilter || id > fletcherFilter):
 			return nil, refuseFilter(id)
 		case slices.ContainsFunc(filters, func(f filter) bool { return f.id == id }):
 			return nil, unsupported("applying filter %d twice", id)
+		case (filter{id: id}).compresses() && slices.ContainsFunc(filters, filter.compresses):
+			return nil, unsupported("gzip together with lzf")
 		}
 		filters = append(filters, filter{id, c.cursor(c.what, values).uint(4)})
 	}
@@ -81,11 +86,12 @@ func refuseFilter(id uint64) error {
 	return &unsupportedError{feature, `write the dataset again with h5py and compression="gzip", or none`}
 }
 
-// checkStoredSize must pass before room is made for the size bytes of a chunk.
-func checkStoredSize(e *extent, size uint64) error {
-	// Deflate makes data at most an eighth longer, and at most 1032 times shorter.
-	if e.size > size+size/4+1024 || size > 1032*e.size {
-		return damaged("a chunk of %d bytes is stored in %d", size, e.size)
+// checkStoredSize must pass before room is made for a chunk.
+func (s *storage) checkStoredSize(stored uint64) error {
+	// Deflate makes data at most an eighth longer, and at most 1032 times shorter; lzf does less of either.
+	size := s.chunkBytes
+	if stored > size+size/4+1024 || size > product(1032, stored) || len(s.filters) == 0 && stored != size {
+		return damaged("a chunk of %d bytes is stored in %d", size, stored)
 	}
 	return nil
 }
@@ -93,11 +99,11 @@ func checkStoredSize(e *extent, size uint64) error {
 // A chunkDecoder undoes filters, passing a chunk back and forth between two buffers.
 type chunkDecoder struct {
 	data, spare []byte
-	inflater    io.ReadCloser
+	expander    expander
 }
 
 // decode returns the size bytes of a chunk, which last until the next call.
-func (d *chunkDecoder) decode(f *file, e *extent, filters []filter, size uint64) ([]byte, error) {
+func (d *chunkDecoder) decode(f *file, e *block, filters []filter, size uint64) ([]byte, error) {
 	d.data = resized(d.data, e.size)
 	err := f.readInto(d.data, e.address)
 	for i := len(filters) - 1; i >= 0 && err == nil; i-- {
@@ -105,8 +111,8 @@ func (d *chunkDecoder) decode(f *file, e *extent, filters []filter, size uint64)
 			continue
 		}
 		switch filters[i].id {
-		case gzipFilter:
-			err = d.inflate(size + checksumBytes)
+		case gzipFilter, lzfFilter:
+			err = d.inflate(filters[i].id, size+checksumBytes)
 		case shuffleFilter:
 			err = d.unshuffle(filters[i].parameter)
 		case fletcherFilter:
@@ -126,24 +132,41 @@ func resized(buffer []byte, size uint64) []byte {
 	return buffer[:size]
 }
 
-func (d *chunkDecoder) inflate(limit uint64) (err error) {
-	if d.inflater == nil {
-		d.inflater, err = zlib.NewReader(bytes.NewReader(d.data))
-	} else {
-		err = d.inflater.(zlib.Resetter).Reset(bytes.NewReader(d.data), nil)
+// An expander decompresses one chunk after another.
+type expander struct {
+	gzip io.ReadCloser
+	lzf  *lzfReader
+}
+
+func (e *expander) open(id uint64, stored io.Reader) (_ io.Reader, err error) {
+	switch {
+	case id == lzfFilter && e.lzf == nil:
+		e.lzf = newLZFReader(stored)
+		return e.lzf, nil
+	case id == lzfFilter:
+		e.lzf.reset(stored)
+		return e.lzf, nil
+	case e.gzip == nil:
+		e.gzip, err = zlib.NewReader(stored)
+		return e.gzip, err
 	}
+	return e.gzip, e.gzip.(zlib.Resetter).Reset(stored, nil)
+}
+
+func (d *chunkDecoder) inflate(id, limit uint64) error {
+	inflater, err := d.expander.open(id, bytes.NewReader(d.data))
 	// The extra byte lets the stream reach its end, where its checksum is tested.
 	out, length := resized(d.spare, limit+1), 0
 	for err == nil && length < len(out) {
 		var n int
-		n, err = d.inflater.Read(out[length:])
+		n, err = inflater.Read(out[length:])
 		length += n
 	}
 	if err == nil {
 		return errLongChunk
 	}
 	if !errors.Is(err, io.EOF) {
-		return damaged("a gzip chunk does not decompress: %v", err)
+		return damaged("a chunk does not decompress: %v", err)
 	}
 	d.data, d.spare = out[:length], d.data
 	return nil
@@ -151,7 +174,7 @@ func (d *chunkDecoder) inflate(limit uint64) (err error) {
 
 // unshuffle gathers each element from planes of first bytes, second bytes and so on.
 func (d *chunkDecoder) unshuffle(elementBytes uint64) error {
-	if err := checkShuffle(elementBytes); err != nil {
+	if err := checkShuffle(elementBytes, maxValueBytes); err != nil {
 		return err
 	}
 	width := int(elementBytes)
@@ -163,8 +186,8 @@ func (d *chunkDecoder) unshuffle(elementBytes uint64) error {
 	return nil
 }
 
-func checkShuffle(elementBytes uint64) error {
-	if elementBytes == 0 || elementBytes > maxRowBytes {
+func checkShuffle(elementBytes, most uint64) error {
+	if elementBytes == 0 || elementBytes > most {
 		return damaged("the shuffle filter has elements of %d bytes", elementBytes)
 	}
 	return nil

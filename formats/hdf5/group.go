@@ -1,13 +1,9 @@
 package hdf5
 
 import (
+	"errors"
 	"slices"
 	"strings"
-)
-
-const (
-	maxPathBytes = 4096
-	maxSoftLinks = 16
 )
 
 // Kinds of link, as link messages number them.
@@ -53,8 +49,7 @@ func (f *file) readLinks(h header) (links []link, err error) {
 	return links, nil
 }
 
-// readLinkMessages reads the form that a small group takes once it is given an
-// external link or a name that is not ASCII.
+// readLinkMessages reads a group in the newer form.
 func (f *file) readLinkMessages(h header) ([]link, error) {
 	const (
 		widthMask  = 0x03
@@ -62,21 +57,12 @@ func (f *file) readLinkMessages(h header) ([]link, error) {
 		hasKind    = 0x08
 		hasCharset = 0x10
 	)
-	c := f.open("a link info message", h.find(linkInfoMessage))
-	c.expect("\x00")
-	c.skip(8 * (c.uint(1) & 1)) // the highest creation index
-	heap := c.address()
-	if c.err != nil {
-		return nil, c.err
-	}
-	if heap != undefined {
-		return nil, unsupported("a dense group (over 8 members, with an external link or a name that is not ASCII)")
+	messages, err := f.collect(h, linkStorage)
+	if err != nil {
+		return nil, err
 	}
 	var links []link
-	for _, m := range h {
-		if m.kind != linkMessage {
-			continue
-		}
+	for _, m := range messages {
 		c := f.open("a link message", &m)
 		c.expect("\x01")
 		var l link
@@ -118,8 +104,8 @@ func (f *file) lookup(path string) (*object, error) {
 
 // pathWalk counts the soft links on the way to one object, since they can form a circle.
 type pathWalk struct {
-	file      *file
-	softLinks int
+	file             *file
+	softLinks, steps int
 }
 
 func (w *pathWalk) follow(group *object, l link) (*object, error) {
@@ -127,10 +113,17 @@ func (w *pathWalk) follow(group *object, l link) (*object, error) {
 	case hardLink:
 		return w.file.object(l.address)
 	case softLink:
-		if w.softLinks++; w.softLinks > maxSoftLinks || len(l.target) > maxPathBytes {
-			return nil, errNoObject
+		if w.softLinks++; w.softLinks > maxSoftLinks {
+			return nil, errLinkCircle
 		}
-		return w.lookup(group, l.target)
+		if w.steps += strings.Count(l.target, "/"); w.steps > maxLinkSteps || len(l.target) > maxPathBytes {
+			return nil, errLongLink
+		}
+		o, err := w.lookup(group, l.target)
+		if errors.Is(err, ErrNotFound) {
+			err = errDanglingLink
+		}
+		return o, err
 	}
 	return nil, errExternalLink
 }
@@ -145,8 +138,8 @@ func (w *pathWalk) lookup(at *object, path string) (_ *object, err error) {
 		if name == "" || name == "." {
 			continue
 		}
-		if at.dataset != nil || at.named != nil {
-			return nil, errNoObject
+		if !at.group {
+			return nil, ErrNotFound
 		}
 		links, err := w.file.links(at)
 		if err != nil {
@@ -154,7 +147,7 @@ func (w *pathWalk) lookup(at *object, path string) (_ *object, err error) {
 		}
 		i, found := slices.BinarySearchFunc(links, link{name: name}, compareLinks)
 		if !found {
-			return nil, errNoObject
+			return nil, ErrNotFound
 		}
 		if at, err = w.follow(at, links[i]); err != nil {
 			return nil, err

@@ -1,26 +1,19 @@
-// Package hdf5 streams numeric tables out of HDF5 files, without the HDF5 library.
+// Package hdf5 reads HDF5 files, without the HDF5 library.
 //
-// A table is a one-dimensional compound dataset, whose members are its columns,
-// or a group, whose one-dimensional datasets are.
+// Tables are streamed. A table is a one-dimensional compound dataset, whose members are
+// its columns; a group, whose one-dimensional datasets are; or a [File.Matrix].
+// A [File] also lists groups, and reads attributes and small datasets whole.
 //
-// The package reads what h5py writes by default: superblocks 0 and 1, version-1
-// object headers, hard and soft links, and compact, contiguous or chunked data
-// with the gzip, shuffle and fletcher32 filters. Columns hold integers of 1, 2,
-// 4 or 8 bytes or IEEE floats of 2, 4 or 8, in either byte order; booleans, which
-// read as 0 and 1; or strings of a fixed length, which read as a [table.Label]. Rows that
-// were never written read as the dataset's fill value. Attributes are passed over.
-// Anything else is refused by name, and only when it is needed.
-//
-// # Limits
-//
-// A row takes at most 1 MiB, a path 4096 bytes and 16 soft links, and a dataset
-// may have 2^27 rows that were never written. A compressed chunk of more than 8 MiB,
-// or one of more than 1 MiB that the memory budget cannot hold twice, is inflated into
-// the temporary folder, which needs room for one such chunk of each selected column.
+// The package reads what h5py writes in practice, with any libver: every kind of
+// group and of chunk index, hard and soft links, and the gzip, lzf, shuffle and
+// fletcher32 filters. Values are integers, floats, booleans, enumerations, strings,
+// and compounds and arrays of these, in either byte order. Elements that were never
+// written read as the dataset's fill value, and every checksum is verified.
+// Anything else is refused by name, and only when it is needed. docs/hdf5.md has
+// the details and the limits.
 package hdf5
 
 import (
-	"errors"
 	"fmt"
 	"io"
 	"slices"
@@ -60,27 +53,15 @@ func Tables(path string) ([]string, error) {
 
 // OpenTable opens one of the [Tables] of a file; a leading slash makes no
 // difference. The datasets of a group may differ in length, as long as those
-// selected together do not. The table is a [table.Seekable].
+// selected together do not. A member of a nested compound is the column "outer.inner",
+// and an element of an array is "name[0]" or "name[0][1]". The table is a [table.Seekable].
 func OpenTable(path, name string) (table.Table, error) {
-	f, err := openFile(path)
+	f, err := Open(path)
 	if err != nil {
-		return nil, fmt.Errorf("%s: %w", path, err)
+		return nil, err
 	}
-	defer f.close()
-	if name = strings.Trim(name, "/"); name == "" {
-		name = rootName
-	}
-	t := &fileTable{path: path, name: name, stat: f.stat, spans: []table.Span{table.After(0)}}
-	err = t.load(f)
-	switch {
-	case err == nil:
-		return t, nil
-	case errors.Is(err, errNoObject):
-		return nil, fmt.Errorf("%s: no table %q; %s", path, name, f.describeTables())
-	case errors.Is(err, errNoTable):
-		return nil, fmt.Errorf("%s: %q is %w; %s", path, name, err, f.describeTables())
-	}
-	return nil, fmt.Errorf("%s: %q: %w", path, name, err)
+	defer f.Close()
+	return f.Table(name)
 }
 
 // tables walks the groups breadth first, so that each is met by its shortest path.
@@ -109,14 +90,14 @@ func (f *file) tables() ([]string, error) {
 			}
 			child, err := f.follow(parent.group, l)
 			switch {
-			case errors.Is(err, errNoObject) || errors.Is(err, errExternalLink):
+			case leadsNowhere(err):
 			case err != nil:
 				return nil, fmt.Errorf("%q: %w", name, err)
 			case child.dataset != nil && child.dataset.isRecords():
 				names = append(names, name)
 			case child.dataset != nil:
 				holdsNumbers = holdsNumbers || child.dataset.isNumbers()
-			case child.isGroup() && l.kind == hardLink && !seen[child]:
+			case child.group && l.kind == hardLink && !seen[child]:
 				seen[child] = true
 				queue = append(queue, namedGroup{name, child})
 			}

@@ -5,6 +5,7 @@ import "slices"
 type messageType uint16
 
 const (
+	nilMessage           messageType = 0x00
 	dataspaceMessage     messageType = 0x01
 	linkInfoMessage      messageType = 0x02
 	datatypeMessage      messageType = 0x03
@@ -14,8 +15,10 @@ const (
 	externalFilesMessage messageType = 0x07
 	layoutMessage        messageType = 0x08
 	filtersMessage       messageType = 0x0b
+	attributeMessage     messageType = 0x0c
 	continuationMessage  messageType = 0x10
 	symbolTableMessage   messageType = 0x11
+	attributeInfoMessage messageType = 0x15
 	lastKnownMessage     messageType = 0x18
 )
 
@@ -59,12 +62,11 @@ func (w widths) open(what string, m *message) *cursor {
 // An object is a group, a dataset or a named datatype.
 type object struct {
 	header  header
+	group   bool
 	dataset *dataset  // nil unless it is one
 	named   *datatype // likewise
-}
-
-func (o *object) isGroup() bool {
-	return o.header.find(symbolTableMessage) != nil || o.header.find(linkInfoMessage) != nil
+	// attributes is nil until they are asked for.
+	attributes *outcome[[]attribute]
 }
 
 // object returns the same pointer whenever it is given the same address.
@@ -84,9 +86,9 @@ func (f *file) readObject(address uint64) (*object, error) {
 	if err != nil {
 		return nil, err
 	}
-	o := &object{header: h}
+	o := &object{header: h, group: h.find(symbolTableMessage) != nil || h.find(linkInfoMessage) != nil}
 	switch {
-	case o.isGroup():
+	case o.group:
 	case h.find(dataspaceMessage) != nil || h.find(layoutMessage) != nil:
 		o.dataset, err = f.readDataset(h)
 	default:
@@ -97,49 +99,111 @@ func (f *file) readObject(address uint64) (*object, error) {
 	return o, err
 }
 
+// A headerReader gathers the messages from the blocks of one header.
+type headerReader struct {
+	file *file
+	// version2 headers have checksums, and ordered ones number their messages.
+	version2, ordered bool
+	messages          header
+	// blocks are the first and all the continuations that were met so far.
+	blocks []block
+}
+
 func (f *file) readHeader(address uint64) (header, error) {
-	const prefixBytes = 16
-	c, err := f.readOnce("an object header", address, prefixBytes)
+	const what = "an object header"
+	r := headerReader{file: f}
+	prefixBytes, err := r.start(address)
 	if err != nil {
 		return nil, err
 	}
-	if string(c.data[:4]) == "OHDR" {
-		return nil, unsupported("a version-2 object header (from track_order=True or libver=\"latest\", for instance)")
-	}
-	c.expect("\x01")
-	c.skip(7) // the numbers of messages and of links to the object
-	type block struct{ address, size uint64 }
-	blocks := []block{{address + prefixBytes, c.uint(4)}}
-	if c.err != nil {
-		return nil, c.err
-	}
-	var h header
-	for seen := map[uint64]bool{}; len(blocks) > 0; blocks = blocks[1:] {
-		if seen[blocks[0].address] {
+	var total uint64
+	seen := map[uint64]bool{}
+	for i := 0; i < len(r.blocks); i++ {
+		b := r.blocks[i]
+		if seen[b.address] {
 			return nil, damaged("the object header at address %d continues in a circle", address)
 		}
-		seen[blocks[0].address] = true
-		if c, err = f.readOnce("an object header", blocks[0].address, blocks[0].size); err != nil {
+		seen[b.address] = true
+		if total = sum(total, b.size); total > maxStructureBytes && total <= f.end {
+			return nil, unsupported("%s of more than %d MiB", what, maxStructureBytes>>20)
+		}
+		c, err := f.readOnce(what, b.address, b.size)
+		if err != nil {
 			return nil, err
 		}
-		for len(c.data) > 0 {
-			kind, size, flags := messageType(c.uint(2)), c.uint(2), uint8(c.uint(1))
-			c.skip(3)
-			m := message{kind, flags, c.bytes(size)}
-			switch {
-			case c.err != nil:
-				return nil, c.err
-			case kind == continuationMessage:
-				next := f.open("a continuation message", &m)
-				if blocks = append(blocks, block{next.address(), next.length()}); next.err != nil {
-					return nil, next.err
-				}
-			case kind <= lastKnownMessage:
-				h = append(h, m)
-			case flags&mustUnderstandFlag != 0:
-				return nil, unsupported("a header message of type %d", kind)
-			}
+		if r.version2 {
+			c.verify()
+		}
+		if i == 0 {
+			c.skip(prefixBytes)
+		} else if r.version2 {
+			c.expect("OCHK")
+		}
+		if err := r.readMessages(c); err != nil {
+			return nil, err
 		}
 	}
-	return h, nil
+	return r.messages, nil
+}
+
+// start finds the first block, and returns how many of its bytes come before its messages.
+func (r *headerReader) start(address uint64) (prefixBytes uint64, _ error) {
+	const longest, widthMask, ordered, hasThresholds, hasTimes = 34, 0x03, 0x04, 0x10, 0x20
+	f := r.file
+	available := min(longest, f.end-min(address, f.end))
+	c, err := f.read("an object header", address, max(available, 1))
+	if err != nil {
+		return 0, err
+	}
+	var size uint64
+	if r.version2 = c.data[0] == 'O'; r.version2 {
+		c.expect("OHDR\x02")
+		flags := c.uint(1)
+		if flags&hasTimes != 0 {
+			c.skip(16)
+		}
+		if flags&hasThresholds != 0 {
+			c.skip(4)
+		}
+		r.ordered, size = flags&ordered != 0, sum(c.uint(1<<(flags&widthMask)), checksumBytes)
+	} else {
+		c.expect("\x01")
+		c.skip(7) // the numbers of messages and of links to the object
+		size = c.uint(4)
+		c.skip(4)
+	}
+	prefixBytes = available - uint64(len(c.data))
+	r.blocks = []block{{address: address, size: sum(prefixBytes, size)}}
+	return prefixBytes, c.err
+}
+
+func (r *headerReader) readMessages(c *cursor) error {
+	// A version-2 block may end in a gap too short for a message.
+	kindBytes, spareBytes, gapBytes := uint64(2), uint64(3), 0
+	switch {
+	case r.ordered:
+		kindBytes, spareBytes, gapBytes = 1, 2, 5
+	case r.version2:
+		kindBytes, spareBytes, gapBytes = 1, 0, 3
+	}
+	for len(c.data) > gapBytes {
+		kind, size, flags := messageType(c.uint(kindBytes)), c.uint(2), uint8(c.uint(1))
+		c.skip(spareBytes)
+		m := message{kind, flags, c.bytes(size)}
+		switch {
+		case c.err != nil || kind == nilMessage:
+		case len(r.messages)+len(r.blocks) > maxMessages:
+			return unsupported("an object header of more than %d messages", maxMessages)
+		case kind == continuationMessage:
+			next := r.file.open("a continuation message", &m)
+			if r.blocks = append(r.blocks, block{address: next.address(), size: next.length()}); next.err != nil {
+				return next.err
+			}
+		case kind <= lastKnownMessage:
+			r.messages = append(r.messages, m)
+		case flags&mustUnderstandFlag != 0:
+			return unsupported("a header message of type %d", kind)
+		}
+	}
+	return c.err
 }

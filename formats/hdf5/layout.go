@@ -9,17 +9,34 @@ const (
 	virtualLayout
 )
 
-// A layout says where the rows of a one-dimensional dataset are.
+// Kinds of chunk index, as layout messages number them.
+const (
+	treeIndex = iota
+	singleIndex
+	implicitIndex
+	fixedArrayIndex
+	extensibleArrayIndex
+	tree2Index
+)
+
+// A layout says where the elements of a dataset are.
 type layout struct {
 	class layoutClass
-	// address is that of contiguous rows or of the index of chunks. It is
+	// address is that of contiguous elements or of the index of chunks. It is
 	// undefined if nothing was ever written.
-	address   uint64
-	chunkRows uint64
-	compact   []byte
+	address uint64
+	compact []byte
+
+	chunkShape []uint64
+	chunkBytes uint64 // before any filter
+	index      uint64
+	// single is the one chunk of a singleIndex.
+	single block
+	// rawEdges says that chunks which reach beyond the dataset are not filtered.
+	rawEdges bool
 }
 
-func (f *file) readLayout(c *cursor, rows, rowBytes uint64) (layout, error) {
+func (f *file) readLayout(c *cursor, d *dataset) (layout, error) {
 	version := c.uint(1)
 	l := layout{class: layoutClass(c.uint(1))}
 	var size uint64
@@ -35,74 +52,59 @@ func (f *file) readLayout(c *cursor, rows, rowBytes uint64) (layout, error) {
 			c.err = f.checkExtent("a dataset", l.address, size)
 		}
 	case l.class == chunkedLayout && version == 3:
-		// The bytes of an element count as a last dimension.
 		rank := c.uint(1)
-		l.address, l.chunkRows = c.address(), c.uint(4)
-		if rank != 2 || l.chunkRows == 0 || c.uint(4) != rowBytes {
-			c.fail(damaged("a dataset's chunks do not match its shape and type"))
-		}
+		l.address = c.address()
+		l.readChunkShape(c, d, rank, 4)
 		return l, c.err
 	case l.class == chunkedLayout:
-		return l, unsupported("a chunk index other than the version-1 B-tree")
+		l.readIndex(c, d)
+		return l, c.err
 	case l.class == virtualLayout:
 		return l, unsupported("a virtual dataset")
 	default:
 		return l, unsupported("a data layout of class %d", l.class)
 	}
-	if size%rowBytes != 0 || size/rowBytes != rows {
-		c.fail(damaged("a dataset takes %d bytes for %d rows of %d", size, rows, rowBytes))
+	if size != product(d.count, d.size) {
+		c.fail(damaged("a dataset takes %d bytes for %d values of %d", size, d.count, d.size))
 	}
 	return l, c.err
 }
 
-// An extent is a run of rows that are stored together: a chunk, or a whole dataset.
-type extent struct {
-	firstRow, rows uint64
-	address, size  uint64
-	// skipped has a bit for each filter that was not applied to a chunk.
-	skipped uint32
+// readChunkShape reads lengths, of which the last is the bytes in an element.
+func (l *layout) readChunkShape(c *cursor, d *dataset, count, width uint64) {
+	for range d.shape {
+		l.chunkShape = append(l.chunkShape, c.uint(width))
+	}
+	l.chunkBytes = product(product(l.chunkShape...), d.size)
+	switch {
+	case len(d.shape) == 0 || count != uint64(len(d.shape))+1 || width > 8 || l.chunkBytes == 0 || c.uint(width) != d.size:
+		c.fail(damaged("a dataset's chunks do not match its shape and type"))
+	case l.chunkBytes > maxChunkBytes:
+		c.fail(&unsupportedError{"a chunk of more than 4 GiB", "write the dataset again with h5py and chunks=True"})
+	}
 }
 
-// An extentIndex returns the extents of a dataset by rising row, then nil.
-// Each lies within the file.
-type extentIndex func() (*extent, error)
-
-func (f *file) extents(d *dataset) (extentIndex, error) {
-	var only *extent
-	switch l := d.storage.layout; {
-	case l.address == undefined:
-	case l.class == chunkedLayout:
-		return f.chunksInTree(d)
+func (l *layout) readIndex(c *cursor, d *dataset) {
+	const rawEdges, singleIsFiltered = 0x01, 0x02
+	flags, count, width := c.uint(1), c.uint(1), c.uint(1)
+	l.readChunkShape(c, d, count, width)
+	l.rawEdges = flags&rawEdges != 0
+	// The parameters that are skipped stand again in the header of the index.
+	switch l.index = c.uint(1); l.index {
+	case singleIndex:
+		if l.single.size = l.chunkBytes; flags&singleIsFiltered != 0 {
+			l.single.size, l.single.skipped = c.length(), uint32(c.uint(4))
+		}
+	case implicitIndex:
+	case fixedArrayIndex:
+		c.skip(1)
+	case extensibleArrayIndex:
+		c.skip(5)
+	case tree2Index:
+		c.skip(6)
 	default:
-		only = &extent{rows: d.rows(), address: l.address, size: d.rows() * d.size}
+		c.fail(unsupported("a chunk index of kind %d", l.index))
 	}
-	return func() (next *extent, _ error) {
-		next, only = only, nil
-		return next, nil
-	}, nil
-}
-
-func (f *file) chunksInTree(d *dataset) (extentIndex, error) {
-	const keyBytes = 4 + 4 + 2*8
-	walk := treeWalk{read: f.read, widths: f.widths, kind: chunkTree, keyBytes: keyBytes}
-	if err := walk.push(d.storage.address); err != nil {
-		return nil, err
-	}
-	var nextRow uint64
-	return func() (*extent, error) {
-		key, address, err := walk.next()
-		if key == nil {
-			return nil, err
-		}
-		c := f.cursor("a chunk's key", key)
-		e := &extent{size: c.uint(4), skipped: uint32(c.uint(4)), firstRow: c.uint(8), rows: d.storage.chunkRows, address: address}
-		if e.firstRow < nextRow || e.firstRow >= d.rows() || e.firstRow%e.rows != 0 || c.uint(8) != 0 {
-			return nil, damaged("a chunk that starts after row %d is out of place", e.firstRow)
-		}
-		if len(d.storage.filters) == 0 && e.size != e.rows*d.size {
-			return nil, damaged("a chunk takes %d bytes for %d rows of %d", e.size, e.rows, d.size)
-		}
-		nextRow = e.firstRow + e.rows
-		return e, f.checkExtent("a chunk", e.address, e.size)
-	}, nil
+	l.address = c.address()
+	l.single.address = l.address
 }

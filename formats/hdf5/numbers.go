@@ -4,9 +4,11 @@ import (
 	"bytes"
 	"cmp"
 	"encoding/binary"
+	"errors"
 	"fmt"
 	"math"
 	"math/bits"
+	"strings"
 
 	"github.com/sirenflow/sirenflow/formats/table"
 )
@@ -35,6 +37,9 @@ func (t *datatype) bits(data []byte) uint64 {
 }
 
 func (t *datatype) float(data []byte) float64 {
+	if t.size > 8 {
+		return extendedToFloat(data)
+	}
 	switch value := t.bits(data); {
 	case t.signed:
 		return float64(int64(value))
@@ -60,6 +65,16 @@ func halfToFloat(half uint64) float64 {
 		exponent += 1023 - 15
 	}
 	return math.Float64frombits(sign | exponent<<52 | mantissa<<42)
+}
+
+// extendedToFloat rounds an x86 long double, whose mantissa includes its leading bit.
+func extendedToFloat(data []byte) float64 {
+	mantissa, top := binary.LittleEndian.Uint64(data), binary.LittleEndian.Uint16(data[8:])
+	value := math.Ldexp(float64(mantissa), int(top&0x7fff)-16383-63)
+	if top&0x7fff == 0x7fff && mantissa<<1 != 0 {
+		value = math.NaN()
+	}
+	return math.Copysign(value, float64(int16(top)))
 }
 
 // floats converts the member in each row of s.
@@ -103,23 +118,50 @@ func (m member) ints(out []int64, s span) (int, error) {
 	return 0, nil
 }
 
-// labels converts the string in each row of s. A zero byte ends a string early.
-func (m member) labels(out []int64, s span, column *table.Column) {
+// text returns the string at the start of data, or the name of an enumeration's value.
+func (t *datatype) text(data []byte, heap *globalHeap) (text []byte, err error) {
+	const zeroPadded, spacePadded = 1, 2
+	switch text = data[:t.size]; {
+	case t.enumeration != nil:
+		name, ok := t.enumeration[t.bits(data)]
+		if !ok {
+			return nil, fmt.Errorf("%v has no name in its enumeration; read the column as numbers", t.float(data))
+		}
+		return name, nil
+	case t.variableText:
+		text, err = heap.find(text)
+	case t.padding == zeroPadded:
+		return bytes.TrimRight(text, "\x00"), nil
+	case t.padding == spacePadded:
+		text = bytes.TrimRight(text, " ")
+	}
+	text, _, _ = bytes.Cut(text, []byte{0})
+	return text, err
+}
+
+// labels converts the text in each row of s. With an error it returns the row at fault.
+func (m member) labels(out []int64, s span, column *table.Column, heap *globalHeap) (int, error) {
 	for i := range s.rows {
-		text, _, _ := bytes.Cut(s.data[i*s.stride:][m.offset:][:m.size], []byte{0})
+		text, err := m.text(s.data[i*s.stride:][m.offset:], heap)
+		if err != nil {
+			return i, err
+		}
+		// A writer in C may leave anything after the zero byte that ends a string.
+		text, _, _ = bytes.Cut(text, []byte{0})
 		out[i] = column.LabelOf(text)
 	}
+	return 0, nil
 }
 
 // check returns why the member cannot be read as a kind, if so.
 func (m member) check(kind table.Kind) error {
 	switch {
-	case kind != table.Label && m.unreadable != "":
-		return &unsupportedError{m.unreadable, "choose a column of plain integers or floats"}
-	case kind == table.Label && m.unreadable == variableString:
-		return &unsupportedError{m.unreadable, `write it with a fixed length, as astype("S") gives in NumPy`}
-	case kind == table.Label && m.class != stringClass:
-		return fmt.Errorf("it holds %s, not text; choose a column of strings", cmp.Or(m.unreadable, "numbers"))
+	case kind != table.Label && m.isText():
+		return errors.New("it holds strings, not numbers; choose a column of integers or floats")
+	case kind != table.Label && !m.isNumber():
+		return &unsupportedError{m.description, "choose a column of plain integers or floats"}
+	case kind == table.Label && !m.isText() && m.enumeration == nil:
+		return fmt.Errorf("it holds %s, not text; choose a column of strings", cmp.Or(strings.TrimSuffix(m.description, ","), "numbers"))
 	}
 	return nil
 }

@@ -48,7 +48,9 @@ func (s *source) stream(ctx context.Context, env *pipeline.Env, yield func(arrow
 	defer f.close()
 	p := &pass{source: s, env: env, file: f, scans: planScans(selected)}
 	for _, scan := range p.scans {
-		if scan.extents, err = f.newExtentCursor(scan.first.dataset); err != nil {
+		scan.extents = f.newExtentCursor(scan.first)
+		defer scan.extents.stop()
+		if err := scan.extents.advance(0); err != nil {
 			return t.columnError(scan.first.name, err)
 		}
 	}
@@ -89,7 +91,7 @@ func (t *fileTable) reopen() (*file, error) {
 	return f, nil
 }
 
-// A scan reads one dataset, once, for all the output columns that come from it.
+// A scan reads one strip of a dataset, once, for all the output columns that come from it.
 type scan struct {
 	first   column
 	outputs []output
@@ -109,7 +111,7 @@ func planScans(selected selection) []*scan {
 		if c == nil {
 			continue
 		}
-		i := slices.IndexFunc(scans, func(s *scan) bool { return s.first.dataset == c.dataset })
+		i := slices.IndexFunc(scans, func(s *scan) bool { return s.first.dataset == c.dataset && slices.Equal(s.first.strip, c.strip) })
 		if i < 0 {
 			i, scans = len(scans), append(scans, &scan{first: *c})
 		}
@@ -141,7 +143,7 @@ func (p *pass) partRows() int64 {
 	rows, longest := uint64(p.env.BatchRows), uint64(0)
 	for _, scan := range p.scans {
 		if d := scan.first.dataset; 0 < d.decodedBytes() && d.decodedBytes() <= maxDecodedBytes {
-			longest = max(longest, d.storage.chunkRows)
+			longest = max(longest, d.storage.chunkShape[0])
 		}
 	}
 	if 8*longest > rows {
@@ -248,15 +250,17 @@ func (p *pass) fill(ctx context.Context, builder *table.Builder, scan *scan, rea
 			return rowError(at, scan.first.name, err)
 		}
 		for _, out := range scan.outputs {
+			var row int
 			switch wanted := &p.wanted[out.index]; wanted.Kind {
 			case table.Float:
 				out.floats(builder.Floats(out.index)[at:], stored)
 			case table.Label:
-				out.labels(builder.Ints(out.index)[at:], stored, wanted)
+				row, err = out.labels(builder.Ints(out.index)[at:], stored, wanted, &reader.heap)
 			default:
-				if row, err := out.ints(builder.Ints(out.index)[at:], stored); err != nil {
-					return rowError(at+row, out.name, err)
-				}
+				row, err = out.ints(builder.Ints(out.index)[at:], stored)
+			}
+			if err != nil {
+				return rowError(at+row, out.name, err)
 			}
 		}
 		at += stored.rows

@@ -10,8 +10,6 @@ import (
 	"os"
 	"path/filepath"
 
-	"github.com/klauspost/compress/zlib"
-
 	"github.com/sirenflow/sirenflow/internal/disk"
 	"github.com/sirenflow/sirenflow/pipeline"
 )
@@ -20,9 +18,10 @@ import (
 // it as the rows are needed would not do: shuffling spreads each row over the
 // whole chunk, and the checksums come at its end.
 type spill struct {
-	env    *pipeline.Env
-	file   *disk.File
-	buffer []byte
+	env      *pipeline.Env
+	file     *disk.File
+	buffer   []byte
+	expander expander
 	// read fills data from an offset in the size bytes that the filters so far have left.
 	read func(data []byte, offset uint64) error
 	size uint64
@@ -36,7 +35,7 @@ func (s *spill) close() {
 }
 
 // decode prepares read for a chunk of size bytes.
-func (s *spill) decode(ctx context.Context, f *file, e *extent, filters []filter, size uint64) (err error) {
+func (s *spill) decode(ctx context.Context, f *file, e *block, filters []filter, size uint64) (err error) {
 	address := e.address
 	s.buffer, s.size = resized(s.buffer, readBytes), e.size
 	s.read = func(data []byte, offset uint64) error { return f.readInto(data, address+offset) }
@@ -45,8 +44,8 @@ func (s *spill) decode(ctx context.Context, f *file, e *extent, filters []filter
 			continue
 		}
 		switch filters[i].id {
-		case gzipFilter:
-			err = s.inflate(ctx, size+checksumBytes)
+		case gzipFilter, lzfFilter:
+			err = s.inflate(ctx, filters[i].id, size+checksumBytes)
 		case shuffleFilter:
 			err = s.unshuffle(filters[i].parameter)
 		case fletcherFilter:
@@ -81,7 +80,7 @@ func (r *spillReader) Read(data []byte) (int, error) {
 	return len(data), nil
 }
 
-func (s *spill) inflate(ctx context.Context, limit uint64) error {
+func (s *spill) inflate(ctx context.Context, id, limit uint64) error {
 	if s.file == nil {
 		dir, err := s.env.TempDir()
 		if err != nil {
@@ -92,7 +91,7 @@ func (s *spill) inflate(ctx context.Context, limit uint64) error {
 		}
 	}
 	stored := &spillReader{ctx: ctx, spill: s}
-	inflater, err := zlib.NewReader(bufio.NewReaderSize(stored, readBytes))
+	inflater, err := s.expander.open(id, bufio.NewReaderSize(stored, readBytes))
 	var size uint64
 	for err == nil {
 		var n int
@@ -108,7 +107,7 @@ func (s *spill) inflate(ctx context.Context, limit uint64) error {
 		return stored.err
 	}
 	if !errors.Is(err, io.EOF) {
-		return damaged("a gzip chunk does not decompress: %v", err)
+		return damaged("a chunk does not decompress: %v", err)
 	}
 	s.env.Spilled(int64(size))
 	s.size, s.read = size, func(data []byte, offset uint64) error {
@@ -120,7 +119,7 @@ func (s *spill) inflate(ctx context.Context, limit uint64) error {
 
 // unshuffle does its work as the bytes are read.
 func (s *spill) unshuffle(width uint64) error {
-	if err := checkShuffle(width); err != nil {
+	if err := checkShuffle(width, maxRowBytes); err != nil {
 		return err
 	}
 	readPlanes, count := s.read, s.size/width

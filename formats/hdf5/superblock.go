@@ -56,24 +56,44 @@ func readSuperblock(r io.ReaderAt, size int64) (superblock, error) {
 	}
 	c := widths{}.cursor("the superblock", data[len(signature):])
 	version := c.uint(1)
-	if version > 1 {
-		return superblock{}, unsupported("a version-%d superblock (from libver=\"latest\" or netCDF-4, for instance)", version)
+	if version > 3 {
+		return superblock{}, unsupported("a version-%d superblock", version)
 	}
-	c.skip(4) // versions of other structures
+	if version < 2 {
+		c.skip(4) // versions of other structures
+	}
 	c.addressBytes, c.lengthBytes = c.uint(1), c.uint(1)
 	for _, width := range []uint64{c.addressBytes, c.lengthBytes} {
 		if c.err == nil && width != 2 && width != 4 && width != 8 {
 			return superblock{}, unsupported("a size of %d bytes for addresses or lengths", width)
 		}
 	}
-	c.skip(9 + 4*version) // capacities of B-tree nodes, and flags
-	storedBase := c.address()
-	c.address() // free space
-	storedEnd, driver := c.address(), c.address()
-	root := readSymbol(c).header
+	var flags, storedBase, storedEnd, root uint64
+	driver := uint64(undefined)
+	if version < 2 {
+		c.skip(9 + 4*version) // capacities of B-tree nodes, and flags
+		storedBase = c.address()
+		c.address() // free space
+		storedEnd, driver, root = c.address(), c.address(), readSymbol(c).header
+	} else {
+		flags, storedBase = c.uint(1), c.address()
+		c.address() // an extension, with settings for writers
+		storedEnd, root = c.address(), c.address()
+		c.skip(checksumBytes)
+	}
+	if c.err != nil {
+		return superblock{}, cutOff("it ends within its superblock")
+	}
+	if version >= 2 {
+		c.data = data[:len(data)-len(c.data)]
+		c.verify()
+	}
+	const beingWritten = 0x05
 	switch {
 	case c.err != nil:
-		return superblock{}, cutOff("it ends within its superblock")
+		return superblock{}, c.err
+	case version == 3 && flags&beingWritten != 0:
+		return superblock{}, errors.New(`the file is being written, or its writer never closed it; wait for the writer, or write it again`)
 	case driver != undefined:
 		return superblock{}, unsupported("a file in several parts (the family, multi or split driver)")
 	case storedEnd == undefined || storedEnd < storedBase:

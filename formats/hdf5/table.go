@@ -11,12 +11,13 @@ import (
 	"github.com/sirenflow/sirenflow/pipeline"
 )
 
-// fileTable is a compound dataset or a group. It does not change once loaded.
+// fileTable is a compound dataset, a group or a matrix. It does not change once loaded.
 type fileTable struct {
 	path, name string
 	stat       fs.FileInfo
 	columns    []column
-	// others says why each remaining member of a group is no column.
+	nameBytes  int
+	// others says why each remaining member is no column.
 	others map[string]error
 	spans  []table.Span
 }
@@ -25,6 +26,7 @@ type fileTable struct {
 type column struct {
 	member
 	dataset *dataset
+	strip   []uint64
 }
 
 func (t *fileTable) load(f *file) error {
@@ -41,8 +43,46 @@ func (t *fileTable) load(f *file) error {
 	case !o.dataset.isRecords():
 		return fmt.Errorf("%w but a single column of its group", errNoTable)
 	}
+	t.others = map[string]error{}
 	for _, m := range o.dataset.members {
-		t.columns = append(t.columns, column{m, o.dataset})
+		if err := t.addMember(m, o.dataset); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// addMember makes a column of a member, or of each of its parts.
+func (t *fileTable) addMember(m member, d *dataset) error {
+	parts := m.parts()
+	if parts == nil {
+		t.columns = append(t.columns, column{member: m, dataset: d})
+	} else {
+		t.others[m.name] = fmt.Errorf("it is %s; choose one of its parts, such as %q", m.description, parts[0].name)
+	}
+	if t.nameBytes += len(m.name); len(t.columns) > maxColumns || t.nameBytes > maxNameBytes {
+		return unsupported("a table of more than %d columns, or %d MiB of their names,", maxColumns, maxNameBytes>>20)
+	}
+	for _, part := range parts {
+		if err := t.addMember(part, d); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (t *fileTable) loadMatrix(d *dataset, names []string) error {
+	switch {
+	case d == nil || len(d.shape) < 2:
+		return errors.New("it is not a dataset of rows and columns")
+	case product(d.shape[1:]...) != uint64(len(names)) || len(names) == 0:
+		return fmt.Errorf("its shape is %v, but there are %d names of columns; give one for each", d.shape, len(names))
+	case d.storageErr != nil:
+		return d.storageErr
+	}
+	for i, name := range names {
+		strip, offset := d.locate(uint64(i))
+		t.columns = append(t.columns, column{member{name, offset, d.datatype}, d, strip})
 	}
 	return nil
 }
@@ -55,7 +95,7 @@ func (t *fileTable) loadGroup(f *file, group *object) error {
 	t.others = map[string]error{}
 	for _, l := range links {
 		switch child, err := f.follow(group, l); {
-		case isUnsupported(err) || errors.Is(err, errNoObject):
+		case isUnsupported(err) || errors.Is(err, ErrNotFound):
 			t.others[l.name] = err
 		case err != nil:
 			return err
@@ -65,7 +105,7 @@ func (t *fileTable) loadGroup(f *file, group *object) error {
 		case len(child.dataset.shape) != 1:
 			t.others[l.name] = refuseShape(child.dataset)
 		default:
-			t.columns = append(t.columns, column{member{name: l.name, datatype: child.dataset.datatype}, child.dataset})
+			t.columns = append(t.columns, column{member: member{name: l.name, datatype: child.dataset.datatype}, dataset: child.dataset})
 		}
 	}
 	if slices.ContainsFunc(t.columns, func(c column) bool { return c.dataset.isNumbers() }) {
@@ -80,11 +120,11 @@ func (t *fileTable) loadGroup(f *file, group *object) error {
 }
 
 func refuseShape(d *dataset) error {
-	feature := fmt.Sprintf("a %d-dimensional dataset", len(d.shape))
+	kind := fmt.Sprintf("a %d-dimensional dataset", len(d.shape))
 	if len(d.shape) == 0 {
-		feature = "a scalar dataset"
+		kind = "a scalar dataset"
 	}
-	return &unsupportedError{feature, "write each column as a one-dimensional dataset"}
+	return &unsupportedError{"a column that is " + kind, "write each column as a one-dimensional dataset"}
 }
 
 func (t *fileTable) Path() string { return t.path }
@@ -166,6 +206,9 @@ func (t *fileTable) resolve(wanted []table.Column) (selection, error) {
 	for _, c := range measured {
 		if err := c.dataset.storageErr; err != nil {
 			return selection{}, t.columnError(c.name, err)
+		}
+		if c.dataset.rowBytes() > maxRowBytes {
+			return selection{}, t.columnError(c.name, &unsupportedError{"a row of more than 1 MiB", "write the columns that are needed as datasets of their own"})
 		}
 		if c.dataset.rows() != s.pace.dataset.rows() {
 			return selection{}, t.columnError(c.name, fmt.Errorf("it has %d rows, but %q has %d; choose columns of one length",
