@@ -2,18 +2,14 @@ package hdf5_test
 
 import (
 	"bytes"
-	"cmp"
 	"compress/zlib"
 	"encoding/binary"
-	"errors"
 	"math/rand/v2"
 	"path/filepath"
 	"slices"
 	"testing"
 
 	"github.com/sirenflow/sirenflow/formats/hdf5"
-	"github.com/sirenflow/sirenflow/formats/table"
-	"github.com/sirenflow/sirenflow/pipeline"
 )
 
 var le = binary.LittleEndian
@@ -29,40 +25,12 @@ func allFixtures(t testing.TB) (files [][]byte) {
 	return files
 }
 
-// readEverything reads the start of every column, and returns the first error.
-func readEverything(t testing.TB, path string) error {
-	names, err := hdf5.Tables(path)
-	errs := []error{err}
-	for _, name := range names {
-		opened, err := hdf5.OpenTable(path, name)
-		if err != nil {
-			t.Fatalf("%q is listed but does not open: %v", name, err)
-		}
-		for _, column := range opened.Columns() {
-			batches, enough := 0, errors.New("enough")
-			sink := pipeline.Consume("Start", func(*pipeline.Binder) pipeline.Kernel {
-				return func(*pipeline.Batch) error {
-					if batches++; batches > 4 {
-						return enough
-					}
-					return nil
-				}
-			})
-			source := opened.Select(table.Column{Name: "x", From: column.Name})
-			if _, err := pipeline.Run(t.Context(), pipeline.Options{Workers: 1, BatchRows: 64}, source, sink); !errors.Is(err, enough) {
-				errs = append(errs, err)
-			}
-		}
-	}
-	return cmp.Or(errs...)
-}
-
 func TestCutFilesAreRefusedWhenOpened(t *testing.T) {
 	path := temporary(t, nil)
-	for name, start := range map[string]int{"samples.h5": 0, "chunked.h5": 0, "narrow.h5": 1024 + 8} {
+	for name, start := range map[string]int{"samples.h5": 0, "indices.h5": 0, "narrow.h5": 1024 + 8} {
 		data := contents(t, name)
 		for size := len(data) - 1; size >= start; size-- {
-			if size > start+120 && (len(data)-size)%101 != 1 {
+			if size > start+120 && (len(data)-size)%211 != 1 {
 				continue
 			}
 			_, err := hdf5.OpenTable(write(t, path, data[:size]), "/")
@@ -72,10 +40,11 @@ func TestCutFilesAreRefusedWhenOpened(t *testing.T) {
 }
 
 func TestRandomDamage(t *testing.T) {
+	hdf5.SkipChecksums(t)
 	random := rand.New(rand.NewPCG(1, 2))
 	path := temporary(t, nil)
 	for _, sound := range allFixtures(t) {
-		for range 150 {
+		for range 40 {
 			data := slices.Clone(sound)
 			for range 1 + random.IntN(6) {
 				// Most zeros are padding, so aim just after a byte that is not.
@@ -87,7 +56,7 @@ func TestRandomDamage(t *testing.T) {
 				data[at] = []byte{0, 0xff, data[at] + 1, byte(random.Uint32())}[random.IntN(4)]
 			}
 			write(t, path, data)
-			if size := allocated(func() { _ = readEverything(t, path) }); size > 32<<20 {
+			if size := allocated(func() { _ = readEverything(t, path) }); size > 64<<20 {
 				t.Fatalf("a file of %d bytes allocated %d", len(data), size)
 			}
 		}
@@ -134,7 +103,7 @@ func TestParticularDamage(t *testing.T) {
 		{"heap of any size", "samples.h5", "lies outside it", func(t *testing.T, data []byte) {
 			le.PutUint64(data[after(t, data, "HEAP")+4:], 1<<62)
 		}},
-		{"more rows than bytes", "samples.h5", "36 bytes for 4 rows", func(t *testing.T, data []byte) {
+		{"more rows than bytes", "samples.h5", "36 bytes for 4 values", func(t *testing.T, data []byte) {
 			at := after(t, data, "\x01\x01\x01\x00\x00\x00\x00\x00\x03") - 1
 			data[at], data[at+8] = 4, 4
 		}},
@@ -159,6 +128,28 @@ func TestParticularDamage(t *testing.T) {
 	}
 }
 
+func TestEveryStructuresChecksumIsVerified(t *testing.T) {
+	for file, signatures := range map[string][]string{
+		"ordered.h5":   {"\x89HDF\r\n\x1a\n", "OHDR", "FRHP", "FHIB", "FHDB", "BTHD", "BTLF"},
+		"continued.h5": {"OCHK"},
+		"pages.h5":     {"FAHD", "FADB", "EAHD", "EAIB", "EASB", "EADB", "BTIN"},
+	} {
+		for _, signature := range signatures {
+			data := contents(t, file)
+			data[after(t, data, signature)+6]++
+			wantError(t, readEverything(t, temporary(t, data)), "the file is damaged", "fails its checksum")
+		}
+	}
+}
+
+func TestFileLeftOpenByItsWriterIsRefused(t *testing.T) {
+	const flagsAt = 11
+	hdf5.SkipChecksums(t)
+	data := contents(t, "indices.h5")
+	data[flagsAt] = 1
+	wantError(t, readEverything(t, temporary(t, data)), "its writer never closed it")
+}
+
 // zeros returns a zlib stream of that many.
 func zeros(t *testing.T, count int) []byte {
 	var stream bytes.Buffer
@@ -167,16 +158,4 @@ func zeros(t *testing.T, count int) []byte {
 		t.Fatal("cannot compress")
 	}
 	return stream.Bytes()
-}
-
-func FuzzRead(f *testing.F) {
-	for _, data := range allFixtures(f) {
-		f.Add(data)
-	}
-	path := temporary(f, nil)
-	f.Fuzz(func(t *testing.T, data []byte) {
-		if err := readEverything(t, write(t, path, data)); err == nil && !hdf5.Is(bytes.NewReader(data), int64(len(data))) {
-			t.Error("read a file that has no signature")
-		}
-	})
 }

@@ -33,3 +33,24 @@ func Example() {
 	// [posterior prior]
 	// [410.5 520.25 295]
 }
+
+func ExampleFile() {
+	f, err := hdf5.Open("testdata/values.h5")
+	if err != nil {
+		log.Fatal(err)
+	}
+	defer f.Close()
+	total, err := f.Attribute("/", "total")
+	if err != nil {
+		log.Fatal(err)
+	}
+	fmt.Println(total.Number())
+	prior, err := f.Read("prior")
+	if err != nil {
+		log.Fatal(err)
+	}
+	fmt.Println(prior.Text())
+	// Output:
+	// 7.328019873534885e+07 true
+	// PowerLaw(alpha=2) true
+}

@@ -139,9 +139,7 @@ func (h *fractalHeap) load(b heapBlock) (data []byte, err error) {
 	if err != nil {
 		return nil, err
 	}
-	if c.address() != h.address || c.uint(h.offsetBytes) != b.offset {
-		c.fail(damaged("%s at address %d is out of place", what, b.address))
-	}
+	owner, offset := c.address(), c.uint(h.offsetBytes)
 	if b.rows > 0 {
 		data = c.data
 	} else if h.unclaimed += b.size; h.checksummed {
@@ -150,6 +148,9 @@ func (h *fractalHeap) load(b heapBlock) (data []byte, err error) {
 		stored := f.cursor(what, field).uint(checksumBytes)
 		clear(field)
 		c.compareChecksum(data, uint32(stored))
+	}
+	if owner != h.address || offset != b.offset {
+		c.fail(damaged("%s at address %d is out of place", what, b.address))
 	}
 	h.blocks[b] = data
 	return data, c.err

@@ -224,14 +224,9 @@ func TestColumnsKeepTheFilesOrder(t *testing.T) {
 
 func TestRefusedTables(t *testing.T) {
 	for _, c := range []struct{ file, name, want string }{
-		{"latest.h5", "/", "a version-3 superblock"},
-		{"v108.h5", "/", "a version-2 superblock"},
-		{"ordered.h5", "ordered", "a version-2 object header"},
-		{"ordered.h5", "absent", `cannot be listed: "ordered": a version-2 object header`},
-		{"dense.h5", "dense", "a dense group"},
 		{"refused.h5", "X", "a 2-dimensional dataset is not supported"},
-		{"refused.h5", "grids", `for "x", a 3-dimensional dataset is not supported`},
-		{"refused.h5", "loop", `no table "loop"`},
+		{"refused.h5", "grids", `for "x", a column that is a 3-dimensional dataset is not supported`},
+		{"refused.h5", "loop", "a circle of soft links"},
 		{"groups.h5", "linked/external", "an external link is not supported"},
 		{"members.h5", "type", "not a table but a named datatype"},
 		{"samples.h5", "Posterior", `no table "Posterior"; the file's tables are "posterior", "prior"`},
@@ -243,10 +238,6 @@ func TestRefusedTables(t *testing.T) {
 	} {
 		_, err := hdf5.OpenTable(fixture(c.file), c.name)
 		wantError(t, err, fixture(c.file)+": ", c.want)
-	}
-	for file, want := range map[string]string{"latest.h5": "superblock", "ordered.h5": "object header", "dense.h5": "dense group"} {
-		_, err := hdf5.Tables(fixture(file))
-		wantError(t, err, want, "is not supported; read the values with h5py")
 	}
 	_, err := hdf5.Tables(fixture("absent.h5"))
 	if !errors.Is(err, fs.ErrNotExist) || strings.Count(err.Error(), "absent.h5") != 1 {
@@ -260,18 +251,17 @@ func TestRefusedColumns(t *testing.T) {
 		refusals             map[string]string
 	}{
 		{"members.h5", "mixed", "after_text", map[string]string{
-			"text": "a string", "unicode": "a string", "ragged": "a variable-length array", "array": "an array",
-			"enum": "an enumeration", "nested": "a nested compound", "opaque": "an opaque value",
-			"reference": "a reference", "extended": "a float of 16 bytes", "absent": "no column",
+			"text": "strings, not numbers", "unicode": "strings, not numbers", "ragged": "a variable-length array",
+			"array": `such as "array[0][0]"`, "nested": `such as "nested.x"`, "opaque": "an opaque value",
+			"reference": "a reference", "absent": "no column",
 		}},
 		{"refused.h5", "/", "x", map[string]string{
-			"X": "a 2-dimensional dataset", "scalar": "a scalar dataset", "text": "a string", "records": "a table of its own",
-			"lzf": "the lzf filter", "scaled": "the scaleoffset filter", "outside": "external files", "virtual": "a virtual dataset",
-			"packed": "a 12-bit integer", "biased": "not IEEE", "short": `it has 2 rows, but "x" has 4`, "loop": "leads nowhere",
+			"X": "a 2-dimensional dataset", "scalar": "a scalar dataset", "text": "strings", "records": "a table of its own",
+			"szip": "the szip filter", "zstd": "the zstd filter", "scaled": "the scaleoffset filter", "outside": "external files", "virtual": "a virtual dataset",
+			"packed": "a 12-bit integer", "biased": "not IEEE", "short": `it has 2 rows, but "x" has 4`, "loop": "a circle",
 		}},
 		{"refused.h5", "rare", "last", map[string]string{"bits": "a bit field", "time": "a time", "complex": "a complex number"}},
 		{"groups.h5", "linked", "x", map[string]string{"external": "an external link"}},
-		{"ordered.h5", "/", "x", map[string]string{"ordered": "a version-2 object header"}},
 	} {
 		opened := open(t, fixture(c.file), c.name)
 		if values, err := read[float64](t, testenv.Options(t, 1), opened, table.Column{Name: c.readable}); err != nil || len(values) == 0 {
@@ -284,9 +274,8 @@ func TestRefusedColumns(t *testing.T) {
 	}
 }
 
-// h5py writes other layout versions only in headers that are refused first.
 func TestRefusedLayoutVersions(t *testing.T) {
-	for version, want := range map[byte]string{2: "a version-2 data layout", 4: "a chunk index other than the version-1 B-tree"} {
+	for version, want := range map[byte]string{2: "a version-2 data layout", 6: "a version-6 data layout"} {
 		data := contents(t, "narrow.h5")
 		data[after(t, data, "\x03\x02\x02")-3] = version
 		wantError(t, readEverything(t, temporary(t, data)), want, "is not supported")
@@ -294,7 +283,7 @@ func TestRefusedLayoutVersions(t *testing.T) {
 }
 
 func TestUnwrittenRowsThatCannotBeFilled(t *testing.T) {
-	for column, want := range map[string]string{"never": `row 3: column "never": the row was never written`, "vast": "rows were never written"} {
+	for column, want := range map[string]string{"never": `row 3: column "never": it was never written`, "vast": "rows were never written"} {
 		_, err := read[float64](t, testenv.Options(t, 1), open(t, fixture("refused.h5"), "/"), table.Column{Name: column})
 		wantError(t, err, want)
 	}

@@ -72,7 +72,7 @@ func extendedToFloat(data []byte) float64 {
 	mantissa, top := binary.LittleEndian.Uint64(data), binary.LittleEndian.Uint16(data[8:])
 	value := math.Ldexp(float64(mantissa), int(top&0x7fff)-16383-63)
 	if top&0x7fff == 0x7fff && mantissa<<1 != 0 {
-		value = math.NaN()
+		value = math.Float64frombits(0xfff<<51 | mantissa<<1>>12) // NaN, with its payload
 	}
 	return math.Copysign(value, float64(int16(top)))
 }

@@ -23,13 +23,15 @@ func TestLabelsAndBooleans(t *testing.T) {
 	if err != nil || !slices.Equal(labels, []int64{table.OtherLabel, 1, table.NoLabel}) {
 		t.Errorf("labels %v, error %v", labels, err)
 	}
+	names, err := read[int64](t, options, opened, table.Column{Name: "names", Kind: table.Label, Labels: []string{"c", "a"}})
+	if err != nil || !slices.Equal(names, []int64{1, table.OtherLabel, 0}) {
+		t.Errorf("strings of varying length %v, error %v", names, err)
+	}
 	if good, err := read[float64](t, options, opened, table.Column{Name: "good"}); err != nil || !slices.Equal(good, []float64{1, 0, 1}) {
 		t.Errorf("booleans %v, error %v", good, err)
 	}
-	for name, want := range map[string]string{"names": "a string of varying length", "ra": "numbers, not text"} {
-		_, err := opened.Select(table.Column{Name: name, Kind: table.Label}).Shape(t.Context())
-		wantError(t, err, `"`+name+`"`, want)
-	}
+	_, err = opened.Select(table.Column{Name: "ra", Kind: table.Label}).Shape(t.Context())
+	wantError(t, err, `"ra"`, "numbers, not text")
 	if rows, exact := opened.(table.Seekable).Rows(); rows != 3 || exact {
 		t.Errorf("%d rows, exact %v, beside a dataset of another length", rows, exact)
 	}
@@ -76,6 +78,7 @@ x = np.random.default_rng(1).integers(0, 1000, 300001) / 8
 with h5py.File(sys.argv[1], "w") as f:
     f.create_dataset("every", data=x, chunks=x.shape, compression=1, shuffle=True, fletcher32=True)
     f.create_dataset("gzip", data=x, chunks=(140000,), compression=1)
+    f.create_dataset("lzf", data=x, chunks=x.shape, compression="lzf", shuffle=True)
     f.create_dataset("small", data=x, chunks=(9001,), compression=1, shuffle=True)
     f.create_dataset("checked", data=x, chunks=x.shape, fletcher32=True)
     # PyTables takes the checksum first, so that it is shuffled with the rest.
@@ -83,7 +86,7 @@ with h5py.File(sys.argv[1], "w") as f:
     order.set_chunk(x.shape), order.set_fletcher32(), order.set_shuffle(), order.set_deflate(1)
     h5py.Dataset(h5py.h5d.create(f.id, b"reordered", h5py.h5t.IEEE_F64LE, h5py.h5s.create_simple(x.shape), order))[:] = x
     sys.stdout.buffer.write(f["every"][:].tobytes())`, path))
-	names := []string{"every", "gzip", "small", "checked", "reordered"}
+	names := []string{"every", "gzip", "lzf", "small", "checked", "reordered"}
 	spans := []table.Span{{First: 1, Last: 150_000}, table.After(279_990)}
 	run := func(path string, memory int64) (values [][]float64, spilled int64, err error) {
 		options := testenv.Options(t, 2)

@@ -1,4 +1,4 @@
-"""Write the HDF5 fixtures, and what h5py reads from them to expected.json.
+"""Write the HDF5 fixtures, and what h5py reads from them to two JSON files.
 
 Run it in this folder. The tests also import `describe` for other files.
 """
@@ -11,17 +11,15 @@ from pathlib import Path
 
 import h5py
 import numpy as np
+from contents import contents
 from h5py import h5d, h5f, h5p, h5s, h5t
 
 RNG = np.random.default_rng(1)
 NUMBERS = ["i1", "u1", "i2", "u2", "i4", "u4", "i8", "u8", "f2", "f4", "f8"]
 
-REFUSED = ["latest.h5", "v108.h5", "ordered.h5", "dense.h5", "refused.h5", "catalog.h5"]
-
 
 def is_number(dtype):
-    plain = dtype.kind in "iuf" and h5py.check_enum_dtype(dtype) is None
-    return plain and dtype.itemsize <= 8
+    return dtype.kind in "iuf" and h5py.check_enum_dtype(dtype) is None
 
 
 def digest(values):
@@ -68,7 +66,7 @@ def extremes(dtype):
     return [info.min, info.max, 0, 1, info.max // 3, info.min // 3]
 
 
-def create(path, small_nodes=False, sizes=(8, 8), userblock=0):
+def create(path, small_nodes=False, sizes=(8, 8), userblock=0, latest=False):
     plist = h5p.create(h5p.FILE_CREATE)
     plist.set_sizes(*sizes)
     plist.set_userblock(userblock)
@@ -78,7 +76,8 @@ def create(path, small_nodes=False, sizes=(8, 8), userblock=0):
         assert library.H5Pset_istore_k(handle, 2) >= 0
         assert library.H5Pset_sym_k(handle, 2, 1) >= 0
     access = h5p.create(h5p.FILE_ACCESS)
-    access.set_libver_bounds(h5f.LIBVER_EARLIEST, h5f.LIBVER_LATEST)
+    oldest = h5f.LIBVER_LATEST if latest else h5f.LIBVER_EARLIEST
+    access.set_libver_bounds(oldest, h5f.LIBVER_LATEST)
     return h5py.File(h5f.create(path.encode(), fcpl=plist, fapl=access))
 
 
@@ -209,15 +208,89 @@ def write_layouts():
         f["linked/external"] = h5py.ExternalLink("absent.h5", "/x")
 
 
-def write_refusals():
-    with h5py.File("latest.h5", "w", libver="latest") as f:
-        f["x"] = [1.0]
-    with h5py.File("v108.h5", "w", libver="v108") as f:
-        f["x"] = [1.0]
+def allocate_early(plist):
+    plist.set_chunk((2, 2))
+    plist.set_alloc_time(h5d.ALLOC_TIME_EARLY)
 
-    with h5py.File("ordered.h5", "w") as f:
+
+def unfiltered_edges(plist):
+    plist.set_chunk((2, 2))
+    plist.set_deflate(4)
+    library = ctypes.CDLL(h5p.__file__)
+    assert library.H5Pset_chunk_opts(ctypes.c_int64(plist.id), 2) >= 0
+
+
+def write_indices():
+    """Write every kind of chunk index, with and without filters."""
+    grid = np.arange(35, dtype="i2").reshape(7, 5)
+    filters = {"compression": "lzf", "shuffle": True, "fletcher32": True}
+    for path, libver, options in [
+        ("indices.h5", "latest", {}),
+        ("filtered.h5", "v110", filters),
+    ]:
+        with h5py.File(path, "w", libver=libver) as f:
+            for name, chunks, maxshape in [
+                ("single", (7, 5), None),
+                ("fixed", (3, 2), (9, 8)),
+                ("extensible", (2, 2), (9, None)),
+                ("tree", (4, 3), (None, None)),
+            ]:
+                f.create_dataset(
+                    name, data=grid, chunks=chunks, maxshape=maxshape, **options
+                )
+            low_level(f, "odd", grid, unfiltered_edges if options else allocate_early)
+
+    with create("pages.h5", sizes=(4, 8), latest=True) as f:
+        fixed = f.create_dataset("fixed", (1030,), "u1", chunks=(1,), fillvalue=9)
+        fixed[1027] = 1
+        grown = f.create_dataset("grown", (300,), "i1", chunks=(1,), maxshape=(None,))
+        grown[[2, 30, 299]] = 1, 2, 3
+        tree = np.arange(110, dtype="u1").reshape(11, 10)
+        f.create_dataset("tree", data=tree, chunks=(1, 1), maxshape=(None, None))
+
+
+def write_values():
+    with create("values.h5", small_nodes=True) as f:
+        f.attrs["total"] = 73280198.73534885
+        f.attrs["searches"] = ["o3_cwb", "o4a_\u03b8", ""]
+        f.attrs["opts"] = np.bytes_("{'nside': 32}")
+        f.attrs["nothing"] = h5py.Empty("f8")
+        f.attrs["reference"] = f.ref
+        f["type"] = np.dtype(">i2")
+        f.attrs.create("named", [[1, 2], [3, -4]], dtype=f["type"])
+        f["scalar"] = 2.5
+        f["scalar"].attrs["complex"] = 1 - 2j
+        f["prior"] = np.array([b"PowerLaw(alpha=2)"])
+        f["text"] = "__none__"
+        f["long"] = np.array([1, np.nan, -np.inf, -0.0, 1e-310], np.longdouble) / 3
+        cube = np.arange(24, dtype=">f4").reshape(4, 3, 2)
+        f.create_dataset("cube", data=cube, chunks=(3, 2, 1), compression="lzf")
+        f["matrix"] = np.arange(6.0).reshape(3, 2)
+        spaced = h5t.C_S1.copy()
+        spaced.set_size(4)
+        spaced.set_strpad(h5t.STR_SPACEPAD)
+        low_level(f, "spaced", np.array([b"a b", b"c"]), file_type=spaced)
+        kinds = h5py.enum_dtype({"G": 7, "Q": -1}, ">i2")
+        body = [("spin", "f4", (2, 2)), ("kind", kinds)]
+        rows = [(1, ([[2, 3], [4, 5]], 7)), (6, ([[7, 8], [9, 10]], -1))]
+        f["nested"] = np.array(rows, [("id", "u1"), ("body", body)])
+
+    with h5py.File("ordered.h5", "w", libver="v108", track_order=True) as f:
         f["x"] = [1.0]
-        f.create_group("ordered", track_order=True)["x"] = [1.0]
+        for i in range(30):
+            f[f"link_{29 - i}"] = f["x"] if i % 2 else h5py.SoftLink("x")
+        for i in range(10):
+            f.attrs[f"a{9 - i}"] = i
+        f.attrs["huge"] = np.arange(2100, dtype="i2")
+
+    with h5py.File("continued.h5", "w", libver="latest") as f:
+        f["x"], f["y"] = [1.0], [2.0]
+        f["x"].attrs["later"] = np.arange(40)
+
+    with h5py.File("dense.h5", "w") as f:
+        f["dense/\u03b8"] = [1.0]
+        for i in range(9):
+            f[f"dense/x{i}"] = f["dense/\u03b8"]
 
     with create("catalog.h5", small_nodes=True) as f:
         f["ra"] = [0.5, 1.5, 2.5]
@@ -228,13 +301,10 @@ def write_refusals():
         f["skymap_indices/32"] = [1, 2, 3]
         f.create_group("ordered", track_order=True)
 
-    with h5py.File("dense.h5", "w") as f:
-        f["dense/\u03b8"] = [1.0]
-        for i in range(9):
-            f[f"dense/x{i}"] = f["dense/\u03b8"]
 
+def write_refusals():
     with create("refused.h5", small_nodes=True) as f:
-        x = np.arange(4.0)
+        x, unknown = np.arange(4.0), {"allow_unknown_filter": True}
         f["x"] = x
         f["X"] = np.zeros((4, 2))
         f["short"] = x[:2]
@@ -243,7 +313,8 @@ def write_refusals():
         f["records"] = records(1)
         f["grids/x"] = np.zeros((2, 2, 2))
         f["loop"] = h5py.SoftLink("/loop")
-        f.create_dataset("lzf", data=x, compression="lzf")
+        f.create_dataset("szip", data=np.arange(32.0), compression="szip")
+        f.create_dataset("zstd", (4,), "f8", compression=32015, **unknown)
         f.create_dataset("scaled", data=x, scaleoffset=2)
         f.create_dataset("outside", (4,), "f8", external=[("absent.bin", 0, 32)])
         f.create_dataset("never", (4,), "f8", chunks=(2,), fill_time="never")[:2] = 1
@@ -269,9 +340,11 @@ def write_refusals():
 if __name__ == "__main__":
     write_types()
     write_layouts()
+    write_indices()
+    write_values()
     write_refusals()
-    readable = sorted(
-        path.name for path in Path().glob("*.h5") if path.name not in REFUSED
-    )
-    expected = {name: describe(name) for name in readable}
-    Path("expected.json").write_text(json.dumps(expected, indent=1) + "\n")
+    readable = sorted(p.name for p in Path().glob("*.h5") if p.name != "refused.h5")
+    tables = {name: found for name in readable if (found := describe(name))}
+    Path("expected.json").write_text(json.dumps(tables, indent=1) + "\n")
+    everything = {name: contents(name) for name in readable}
+    Path("contents.json").write_text(json.dumps(everything, indent=1) + "\n")
