@@ -22,6 +22,7 @@ type Analysis struct {
 	settings map[string]any // the file as parsed, overrides applied
 	warnings []string
 	notes    []string // choices among the events' files
+	lists    []string // files of events or parameters that it names
 
 	catalog *catalogSettings // nil for spectral and bright sirens alone
 	mapping prior.MapSettings
@@ -45,7 +46,7 @@ type Analysis struct {
 }
 
 // Load reads an analysis file, and checks all that can be checked without
-// opening the data. Each override is section.key=VALUE, with a TOML value or a
+// reading the data. Each override is section.key=VALUE, with a TOML value or a
 // bare string. Paths, in overrides too, are relative to the file.
 func Load(path string, overrides ...string) (*Analysis, error) {
 	file, err := document.Read(path, overrides, "event")
@@ -56,14 +57,15 @@ func Load(path string, overrides ...string) (*Analysis, error) {
 	seed := int64(1)
 	root.Int("seed", &seed, 0, math.MaxInt64)
 	a.sampling.Seed = uint64(seed)
-	a.readModel(root.Table("model"), root.Table("parameters"))
+	fromGwcosmo := root.Table("gwcosmo")
+	a.readInference(root.Table("inference"))
+	a.readModel(root.Table("model"), root.Table("parameters"), fromGwcosmo)
 	a.readCatalog(root.Table("catalog"))
 	a.readMap(root.Table("map"))
 	a.readPrior(root.Table("prior"))
 	a.readLikelihood(root.Table("likelihood"))
-	a.readEvents(root.Table("events"), root.Tables("event"))
+	a.readEvents(root.Table("events"), fromGwcosmo, root.Tables("event"))
 	a.readInjections(root.Table("injections"))
-	a.readInference(root.Table("inference"))
 	if err := file.Err(); err != nil {
 		return nil, err
 	}
@@ -78,15 +80,24 @@ func (a *Analysis) readPath(t *document.Table, key string, target *string) {
 	}
 }
 
-// readPattern lists the files that a path or pattern stands for.
-func (a *Analysis) readPattern(t *document.Table, key string) []string {
-	var pattern string
-	if t.String(key, &pattern); pattern == "" {
-		return nil
+// readPatterns lists the files that a path or pattern, or a list of them, stands for.
+func (a *Analysis) readPatterns(t *document.Table, key string) (files []string) {
+	var patterns []string
+	t.Strings(key, &patterns)
+	for _, pattern := range patterns {
+		matches, err := paths.Expand(filepath.Dir(a.path), pattern)
+		t.Check(key, err)
+		files = append(files, matches...)
 	}
-	files, err := paths.Expand(filepath.Dir(a.path), pattern)
-	t.Check(key, err)
 	return files
+}
+
+// readListPath is readPath for a file that is a part of the settings, and so of the result's provenance.
+func (a *Analysis) readListPath(t *document.Table, key string) (path string) {
+	if a.readPath(t, key, &path); path != "" {
+		a.lists = append(a.lists, path)
+	}
+	return path
 }
 
 func (a *Analysis) readMap(t *document.Table) {
@@ -159,9 +170,11 @@ func (a *Analysis) readInference(t *document.Table) {
 
 func (a *Analysis) readInjections(t *document.Table) {
 	t.Require("path")
+	t.Check("path", a.checkOneInjectionFile(t.Value("path")))
 	a.readPath(t, "path", &a.injections.Path)
 	t.NonNegative("total", &a.injections.Generated)
 	t.NonNegative("years", &a.injections.Years)
 	t.NonNegative("far", &a.injections.FAR)
 	t.NonNegative("snr", &a.injections.SNR)
+	t.Check("", a.checkRepeatedInjections())
 }

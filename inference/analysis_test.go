@@ -3,7 +3,6 @@ package inference_test
 import (
 	"os"
 	"path/filepath"
-	"slices"
 	"strings"
 	"testing"
 
@@ -92,36 +91,5 @@ func TestFilesSavedOnWindows(t *testing.T) {
 		if got := run(t, path, t.TempDir()).Parameters["H0"]; got != want {
 			t.Errorf("H0 = %v, want %v", got, want)
 		}
-	}
-}
-
-func TestPatternsPairEventsByName(t *testing.T) {
-	path := sandbox(t)
-	dir := filepath.Dir(path)
-	for name, from := range map[string]string{
-		"pe-IGWN-v2-GW150914_095045_mixed.dat": "event.dat", "map-GW150914_skymap.fits.gz": "event.fits.gz",
-		"pe-GW190521_030229.dat": "event.dat", "pe-GW190521_074359.dat": "event.dat",
-		"map-GW190521.fits.gz": "event.fits.gz", "map-GW190521_074359.fits.gz": "event.fits.gz",
-	} {
-		testenv.Must(0, os.Link(filepath.Join(dir, from), filepath.Join(dir, name)))(t)
-	}
-	edit(t, path, replace("[injections]", `[events]
-samples = "pe-*"
-skymap = "map-*"
-prior = "euclidean"
-[[event]]
-name = "GW190521_074359"
-prior = "comoving"
-[injections]`))
-	_, err := inference.Load(path, "event.GW190521_074358.prior=comoving")
-	testenv.WantError(t, err, `did you mean "GW190521_074359"?`)
-	r := run(t, path, t.TempDir(), "event.GW150914_095045.prior=source_frame")
-	var got []string
-	for _, e := range r.Events {
-		got = append(got, e.Name+" "+e.Kind+" "+e.Prior)
-	}
-	want := []string{"GW190521_030229 spectral euclidean", "GW190521_074359 catalog comoving", "GW150914_095045 catalog source_frame", "one catalog euclidean"}
-	if !slices.Equal(got, want) || !r.said("no sky map is named for GW190521_030229") || !r.said("no event has the name of 1 sky map") || !r.said("one event counts twice") {
-		t.Errorf("events %q, after %q", got, r.lines)
 	}
 }

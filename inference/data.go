@@ -3,9 +3,9 @@ package inference
 import (
 	"cmp"
 	"context"
-	"errors"
+	"fmt"
+	"slices"
 
-	"github.com/sirenflow/sirenflow/formats/table"
 	"github.com/sirenflow/sirenflow/gw"
 	"github.com/sirenflow/sirenflow/inference/likelihood"
 	"github.com/sirenflow/sirenflow/inference/prior"
@@ -25,7 +25,10 @@ type data struct {
 // load reads the small inputs first, so that a fault in one is found before the catalogue is streamed.
 func (j *job) load(ctx context.Context) (*data, error) {
 	d := &data{}
-	var err error
+	err := j.checkCopiedInjections(ctx)
+	if err != nil {
+		return nil, err
+	}
 	if d.groups, err = j.readGroups(ctx); err != nil {
 		return nil, err
 	}
@@ -42,51 +45,78 @@ func (j *job) load(ctx context.Context) (*data, error) {
 	d.injections = d.groups[0].injections
 	j.describe(d)
 	j.crossCheck(d)
+	j.checkSkyMaps(d.events, skyMaps)
 	if j.catalog != nil {
 		d.prior, err = j.buildPrior(ctx, skyMaps, d.events, false)
+	}
+	if err == nil {
+		err = j.checkDepth(ctx, d.prior)
 	}
 	return d, err
 }
 
+// skyMapFloor is the least probability of a pixel that the analysis depends on.
+func (a *Analysis) skyMapFloor() float64 {
+	return min(likelihood.FootprintShare, a.mapping.MaxProbability, cmp.Or(a.mapping.MinProbability, 1))
+}
+
 // readSkyMaps returns a map for each event, nil where it can use no catalogue.
 func (j *job) readSkyMaps(ctx context.Context) ([]*gw.SkyMap, error) {
-	floor := min(likelihood.FootprintShare, j.mapping.MaxProbability, cmp.Or(j.mapping.MinProbability, 1))
+	// The choices among maps go into the job's own copy of the analysis.
+	own := *j.Analysis
+	own.events, j.Analysis = slices.Clone(own.events), &own
 	skyMaps := make([]*gw.SkyMap, len(j.events))
-	return skyMaps, j.eachEvent("reading sky maps", func(i int, _ pipeline.Options) (err error) {
-		switch e := j.events[i]; {
-		case e.skyMap == "":
-		case j.catalog == nil || e.counterpart != nil:
-			_, err = paths.StatFile(e.skyMap)
-		default:
-			skyMaps[i], err = gw.ReadSkyMap(ctx, e.skyMap, floor)
+	return skyMaps, j.eachEvent("reading sky maps", func(i int, options pipeline.Options) (err error) {
+		e := &j.events[i]
+		if j.catalog == nil || e.counterpart != nil || !e.hasSkyMap() {
+			if e.skyMap != "" {
+				_, err = paths.StatFile(e.skyMap)
+			}
+			return err
 		}
+		if e.skyMaps != nil {
+			p, err := e.readPosterior(ctx, options, false)
+			if err != nil {
+				return err
+			}
+			if err := e.chooseSkyMap(p.Label); err != nil {
+				return fmt.Errorf("%s: %w", j.path, err)
+			}
+		}
+		skyMaps[i], err = e.readSkyMap(ctx, options, j.skyMapFloor())
 		return err
 	})
 }
 
 func (j *job) readPosteriors(ctx context.Context, d *data, skyMaps []*gw.SkyMap, localisedOnly bool) error {
 	d.events, d.posteriors = make([]gw.Event, len(j.events)), make([]*gw.Posterior, len(j.events))
-	return j.eachEvent("reading events", func(i int, options pipeline.Options) error {
-		e := j.events[i]
+	signatures := make([]signature, len(j.events))
+	err := j.eachEvent("reading events", func(i int, options pipeline.Options) error {
+		e := &j.events[i]
 		event := gw.Event{Name: e.name, Counterpart: e.counterpart}
 		if skyMaps[i] != nil && j.mapping.Localised(skyMaps[i]) {
 			event.SkyMap = skyMaps[i]
 		} else if localisedOnly {
 			return nil
 		}
-		e.samples.Positions = event.SkyMap != nil || e.counterpart != nil
-		posterior, err := e.samples.Read(ctx, options)
-		if missing, ok := errors.AsType[*table.MissingColumnError](err); ok && e.counterpart != nil && missing.Name == "ra" {
-			e.samples.Positions = false
-			if posterior, err = e.samples.Read(ctx, options); err == nil {
+		posterior, err := e.readPosterior(ctx, options, skyMaps[i] != nil || e.counterpart != nil)
+		if event.SkyMap == nil && lacksPositions(err) {
+			if posterior, err = e.readPosterior(ctx, options, false); err == nil && e.counterpart != nil {
 				posterior.Warnings = append(posterior.Warnings, e.samples.Path+": has no column ra, so all its samples are taken to lie at the counterpart")
 			}
 		}
 		if err != nil {
 			return err
 		}
+		if warning := e.labelWarning(posterior); warning != "" && event.SkyMap != nil {
+			posterior.Warnings = append(posterior.Warnings, warning)
+		}
 		event.Samples = posterior.Samples
-		d.events[i], d.posteriors[i] = event, posterior
+		d.events[i], d.posteriors[i], signatures[i] = event, posterior, signatureOf(e, posterior)
 		return nil
 	})
+	if err != nil {
+		return err
+	}
+	return checkRepeatedEvents(slices.DeleteFunc(signatures, func(s signature) bool { return s.name == "" }))
 }

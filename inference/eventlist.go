@@ -1,11 +1,7 @@
 package inference
 
 import (
-	"cmp"
-	"fmt"
 	"math"
-	"path/filepath"
-	"regexp"
 	"slices"
 	"strings"
 	"unicode"
@@ -13,74 +9,131 @@ import (
 	"github.com/sirenflow/sirenflow/astro/cosmology"
 	"github.com/sirenflow/sirenflow/gw"
 	"github.com/sirenflow/sirenflow/inference/internal/document"
+	"github.com/sirenflow/sirenflow/internal/eventstore"
+	"github.com/sirenflow/sirenflow/internal/gwcosmo"
 	"github.com/sirenflow/sirenflow/internal/suggest"
 )
 
 type eventSettings struct {
-	name        string
-	samples     gw.PosteriorFile
-	skyMap      string
+	name    string
+	samples gw.PosteriorFile
+	// imported is set if the samples are in a file of imported events.
+	imported *eventstore.Event
+	// gwcosmoPrior is what an entry of gwcosmo's gave, and looseLabel is set if it gave the label.
+	gwcosmoPrior gwcosmo.Prior
+	looseLabel   bool
+	// single is set if [[event]] gave the samples.
+	single bool
+
+	skyMap string
+	// skyMaps are those of a pattern among which the label is yet to choose.
+	skyMaps     []string
 	counterpart *gw.Counterpart
 	// mass indexes the model's masses, and injections has no path unless the event has its own.
 	mass       int
 	injections gw.InjectionFile
 }
 
-var (
-	releaseName = regexp.MustCompile(`GW\d{6}(_\d{6})?`)
-	fileSuffix  = regexp.MustCompile(`(?i)([._-](skymap|samples|multiorder))?\.(csv|tsv|dat|txt|parquet|fits?|h5|hdf5?)(\.gz)?$`)
-)
-
-// eventName is the GW name in a file's name or, failing that, the name without its suffixes.
-func eventName(path string) string {
-	base := filepath.Base(path)
-	return cmp.Or(releaseName.FindString(base), fileSuffix.ReplaceAllString(base, ""), base)
-}
-
-func (a *Analysis) readEvents(many *document.Table, singles []*document.Table) {
+func (a *Analysis) readEvents(many, fromGwcosmo *document.Table, singles []*document.Table) {
 	var common gw.PosteriorFile
 	readPosteriorOptions(many, &common)
-	for _, path := range a.readPattern(many, "samples") {
-		e := eventSettings{name: eventName(path), samples: common}
-		if i := a.eventIndex(e.name); i >= 0 {
-			many.Failf("samples", "%s and %s are both %s; narrow the pattern", a.events[i].samples.Path, path, e.name)
-		}
-		e.samples.Path = path
-		a.events = append(a.events, e)
+	files, list := a.readPatterns(many, "samples"), a.readList(many)
+	a.readGwcosmoEvents(fromGwcosmo, common)
+	if len(files)+len(a.events) == 0 && list.holdsPaths() {
+		files, list = list.paths(), eventList{}
+	}
+	for _, path := range a.dropTwins(files, common.Prior) {
+		a.events = append(a.events, eventsIn(many, path, common)...)
 	}
 	if len(a.events) > 0 {
 		common = gw.PosteriorFile{} // what holds for one release need not hold for an event added to it
 	}
-	var named, patterned []string
-	for _, e := range a.events {
-		patterned = append(patterned, e.name)
-	}
-	for _, t := range singles {
-		var name string
-		t.Require("name")
-		if t.String("name", &name); slices.Contains(named, name) {
-			t.Failf("name", "%s is given twice; keep one", name)
-		}
-		named = append(named, name)
-		if a.eventIndex(name) < 0 {
-			if t.Value("samples") == nil && len(patterned) > 0 {
-				t.Failf("name", "%q has no samples, and is none of the pattern's events; %s", name, suggest.Remedy(name, patterned))
-			}
-			t.Require("samples")
-			a.events = append(a.events, eventSettings{name: name, samples: common})
-		}
-		a.readEvent(t, &a.events[a.eventIndex(name)])
-	}
-	a.pairSkyMaps(many)
+	a.readSingles(singles, common)
+	left := a.selectEvents(many, list)
+	a.pairSkyMaps(many, left)
 	for _, e := range a.events {
 		if strings.ContainsFunc(e.name, unicode.IsControl) {
 			many.Failf("", "the name %q holds a control character; rename the event", e.name)
 		}
+		many.Check("", e.checkImported())
+	}
+	many.Check("", a.checkRepeatedNames())
+}
+
+// eventsIn returns the event whose samples a file holds, or all those that were imported into it.
+func eventsIn(t *document.Table, path string, options gw.PosteriorFile) []eventSettings {
+	options.Path = path
+	imported, err := eventstore.Open(path)
+	t.Check("samples", err)
+	if imported == nil {
+		return []eventSettings{{name: eventName(path), samples: options}}
+	}
+	events := make([]eventSettings, len(imported))
+	for i := range imported {
+		e := &imported[i]
+		events[i] = eventSettings{name: e.Name, samples: options, imported: e, counterpart: (*gw.Counterpart)(e.Counterpart)}
+	}
+	return events
+}
+
+func (a *Analysis) readSingles(singles []*document.Table, common gw.PosteriorFile) {
+	patterned := namesOf(a.events)
+	var named []string
+	for _, t := range singles {
+		var name, path string
+		t.Require("name")
+		t.String("name", &name)
+		a.readPath(t, "samples", &path)
+		if same := matching(name, patterned); path == "" && len(same) > 0 && slices.Min(same) == slices.Max(same) {
+			name = same[0]
+		}
+		if slices.Contains(named, name) {
+			t.Failf("name", "%s is given twice; keep one", name)
+		}
+		named = append(named, name)
+		i := slices.IndexFunc(a.events, func(e eventSettings) bool { return e.name == name })
+		if i < 0 {
+			if t.Value("samples") == nil && len(patterned) > 0 {
+				t.Failf("name", "%q has no samples, and is none of the pattern's events; %s", name, suggest.Remedy(name, patterned))
+			}
+			t.Require("samples")
+			i, a.events = len(a.events), append(a.events, eventSettings{name: name, samples: common})
+		}
+		if path != "" {
+			// This also settles which of a pattern's files is meant, where it has several.
+			others := slices.DeleteFunc(a.events[i+1:], func(e eventSettings) bool { return e.name == name })
+			a.events = a.events[:i+1+len(others)]
+			a.setSamples(t, &a.events[i], path)
+		}
+		a.readEvent(t, &a.events[i])
 	}
 }
 
-func (a *Analysis) eventIndex(name string) int {
-	return slices.IndexFunc(a.events, func(e eventSettings) bool { return e.name == name })
+func (a *Analysis) setSamples(t *document.Table, e *eventSettings, path string) {
+	hadMap := e.hasSkyMap()
+	e.samples.Path, e.imported, e.single = path, nil, true
+	held := eventsIn(t, path, e.samples)
+	if held[0].imported == nil {
+		if hadMap && !e.hasSkyMap() && t.Value("skymap") == nil {
+			a.warnings = append(a.warnings, t.Place("samples")+": other samples leave the imported sky map of "+e.name+" unused; add skymap")
+		}
+		return
+	}
+	same := matching(e.name, namesOf(held))
+	if len(same) != 1 {
+		t.Failf("name", "%s holds no one event named %q; %s", path, e.name, suggest.Remedy(e.name, namesOf(held)))
+		return
+	}
+	own := held[slices.Index(namesOf(held), same[0])]
+	e.imported, e.counterpart = own.imported, own.counterpart
+}
+
+func namesOf(events []eventSettings) []string {
+	names := make([]string, len(events))
+	for i, e := range events {
+		names[i] = e.name
+	}
+	return names
 }
 
 func readPosteriorOptions(t *document.Table, file *gw.PosteriorFile) {
@@ -91,9 +144,12 @@ func readPosteriorOptions(t *document.Table, file *gw.PosteriorFile) {
 }
 
 func (a *Analysis) readEvent(t *document.Table, e *eventSettings) {
-	a.readPath(t, "samples", &e.samples.Path)
 	a.readPath(t, "skymap", &e.skyMap)
 	readPosteriorOptions(t, &e.samples)
+	if t.Value("prior") != nil {
+		e.gwcosmoPrior = gwcosmo.Prior{}
+	}
+	e.looseLabel = e.looseLabel && t.Value("label") == nil
 	a.readSelection(t, e)
 
 	var c gw.Counterpart
@@ -141,43 +197,4 @@ func (a *Analysis) readSelection(t *document.Table, e *eventSettings) {
 	own.NonNegative("total", &e.injections.Generated)
 	own.NonNegative("far", &e.injections.FAR)
 	own.NonNegative("snr", &e.injections.SNR)
-}
-
-// pairSkyMaps gives a map from the pattern to each event that has none of its own.
-func (a *Analysis) pairSkyMaps(many *document.Table) {
-	files := a.readPattern(many, "skymap")
-	for i := range a.events {
-		e := &a.events[i]
-		if len(files) == 0 || e.skyMap != "" || e.counterpart != nil {
-			continue
-		}
-		matches := slices.DeleteFunc(slices.Clone(files), func(path string) bool { return eventName(path) != e.name })
-		if len(matches) == 0 {
-			matches = slices.DeleteFunc(slices.Clone(files), func(path string) bool { return !a.onlyAbbreviates(eventName(path), e.name) })
-		}
-		switch len(matches) {
-		case 0:
-			a.warnings = append(a.warnings, fmt.Sprintf("%s: no sky map is named for %s, so it uses no catalogue", many.Place("skymap"), e.name))
-		case 1:
-			e.skyMap = matches[0]
-		default:
-			many.Failf("skymap", "%s and %s are both maps of %s; narrow the pattern", matches[0], matches[1], e.name)
-		}
-	}
-	spare := slices.DeleteFunc(files, func(path string) bool {
-		return slices.ContainsFunc(a.events, func(e eventSettings) bool { return e.skyMap == path || e.name == eventName(path) })
-	})
-	if len(spare) > 0 {
-		a.warnings = append(a.warnings, fmt.Sprintf("%s: no event has the name of %s, first %s", many.Place("skymap"), count(len(spare), "sky map"), spare[0]))
-	}
-}
-
-// onlyAbbreviates reports whether two names, such as GW150914 and GW150914_095045,
-// are the short and long forms of one, with no other event on that day.
-func (a *Analysis) onlyAbbreviates(first, second string) bool {
-	short, long := min(first, second), max(first, second)
-	if releaseName.FindString(long) != long || !strings.HasPrefix(long, short+"_") {
-		return false
-	}
-	return !slices.ContainsFunc(a.events, func(e eventSettings) bool { return e.name != second && strings.HasPrefix(e.name, short) })
 }

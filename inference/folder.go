@@ -40,7 +40,12 @@ func (a *Analysis) inputs() []string {
 	if a.catalog != nil {
 		files = append(files, a.catalog.thresholdFile, a.density)
 	}
-	return slices.DeleteFunc(files, func(path string) bool { return path == "" })
+	seen := map[string]bool{"": true}
+	return slices.DeleteFunc(append(files, a.lists...), func(path string) bool {
+		repeated := seen[path]
+		seen[path] = true
+		return repeated
+	})
 }
 
 // makeOut takes the output folder for this job, waiting for any other that has it.

@@ -101,8 +101,9 @@ func TestAnEventInItsOwnGroupStillUsesTheCatalogue(t *testing.T) {
 		l := testenv.Must(testenv.Must(Load(path, overrides...))(t).Likelihood(t.Context(), Options{Out: t.TempDir(), Resources: testenv.Options(t, 2)}))(t)
 		return l, testenv.Must(l.Evaluate(t.Context(), []string{hubble}, [][]float64{{70}}))(t)[0]
 	}
+	other := samplesFile(t, synthetic.Cloud(rand.New(rand.NewPCG(3, 3)), 50, 30, 25, 160, 0.1))
 	alone, want := evaluate("model.mass=power_law_peak", "model.preset=gwcosmo")
-	joint, got := evaluate(append(eventKeys("two", "event.dat"), "event.one.mass=power_law_peak", "model.preset=gwcosmo")...)
+	joint, got := evaluate(append(eventKeys("two", other), "event.one.mass=power_law_peak", "model.preset=gwcosmo")...)
 	listed, _ := joint.galaxies()
 	if got.Events[0] != want.Events[0] || got.Events[0] == got.Spectral[0] || !slices.Equal(got.PriorSamples, []float64{want.PriorSamples[0], 0}) ||
 		joint.Footprints()[0] != alone.Footprints()[0] || listed == 0 {

@@ -35,6 +35,8 @@ type model struct {
 	// parameters has those that are given, come from a preset, or have a default.
 	parameters map[string]parameter
 	presets    []string
+	// listed has those of gwcosmo's file, which come before any preset's.
+	listed map[string]parameter
 }
 
 type massModel struct {
@@ -57,7 +59,7 @@ func cosmologyOf(given population.Values) cosmology.Parameters {
 	return c
 }
 
-func (a *Analysis) readModel(t, parameters *document.Table) {
+func (a *Analysis) readModel(t, parameters, fromGwcosmo *document.Table) {
 	m := &a.model
 	var mass string
 	gravity, host := "gr", "luminosity"
@@ -76,6 +78,7 @@ func (a *Analysis) readModel(t, parameters *document.Table) {
 		t.Check("rate", m.addRate())
 	}
 	m.names = append(m.names, epsilon)
+	a.readGwcosmoParameters(fromGwcosmo)
 	a.readParameters(parameters, t.Place("preset"))
 }
 

@@ -23,7 +23,7 @@ var priorKinds = []struct {
 	make func(float64, float64) (sampler.Prior, error)
 }{{"uniform", sampler.Uniform}, {"log_uniform", sampler.LogUniform}, {"normal", sampler.Normal}, {"beta", sampler.Beta}}
 
-// readParameters takes each from the table, or else a preset, or else the defaults.
+// readParameters takes each from the table, or else gwcosmo's file, or else a preset, or else the defaults.
 func (a *Analysis) readParameters(t *document.Table, presetPlace string) {
 	m, standard := &a.model, defaults()
 	m.parameters = map[string]parameter{}
@@ -47,7 +47,9 @@ func (a *Analysis) readParameters(t *document.Table, presetPlace string) {
 		if _, given := m.parameters[name]; given {
 			continue
 		}
-		if offers := m.offers(name); len(offers) > 0 {
+		if p, ok := m.listed[name]; ok {
+			m.parameters[name] = p
+		} else if offers := m.offers(name); len(offers) > 0 {
 			offers[0].place = presetPlace
 			m.parameters[name] = offers[0]
 		} else if value, ok := standard[name]; ok {
@@ -81,6 +83,8 @@ func (m *model) readParameter(parameters *document.Table, key, name string) para
 	const remedy = "give exactly one of uniform, log_uniform, normal and beta"
 	switch {
 	case given == 1:
+	case given == 0 && m.listed[name].prior != nil:
+		p.prior, p.form = m.listed[name].prior, m.listed[name].form
 	case given > 1 || len(m.presets) == 0:
 		t.Failf("", remedy)
 	case slices.Contains(m.names, name):

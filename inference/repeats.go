@@ -1,0 +1,175 @@
+package inference
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"math"
+	"math/rand/v2"
+	"os"
+	"path/filepath"
+	"slices"
+
+	"github.com/sirenflow/sirenflow/gw"
+	"github.com/sirenflow/sirenflow/internal/paths"
+)
+
+// An event that is given twice counts twice, and narrows the posterior with no other sign.
+
+func (a *Analysis) checkRepeatedNames() error {
+	released := make([]string, len(a.events))
+	for i, e := range a.events {
+		if released[i] = releaseName.FindString(e.name); released[i] == "" && e.imported == nil {
+			released[i] = releaseName.FindString(filepath.Base(e.samples.Path))
+		}
+		for k, earlier := range a.events[:i] {
+			switch {
+			case e.name == earlier.name && e.samples.Path == earlier.samples.Path:
+				return fmt.Errorf("%s is given twice, as the samples of %s; keep one", e.samples.Path, e.name)
+			case e.name == earlier.name:
+				return fmt.Errorf("%s is given twice, by %s and %s; narrow the pattern, or choose with samples under [[event]]", e.name, earlier.samples.Path, e.samples.Path)
+			case released[i] != "" && mayBeSame(released[i], released[k]):
+				return fmt.Errorf("one event is given twice, as %s (%s) and %s (%s); keep one or, if they are two, give each its own full name",
+					earlier.name, earlier.samples.Path, e.name, e.samples.Path)
+			}
+		}
+	}
+	return nil
+}
+
+// A signature is enough of an event to know it again, whatever its name and its file.
+type signature struct {
+	name, path string
+	// file is set where a file holds one event, under however many labels.
+	file any
+	// samples is a hash that neither their order nor rounding to single precision changes.
+	samples uint64
+	gps     float64
+	// chirpMass and distance are the ranges that hold 90 % of the samples.
+	chirpMass, distance [2]float64
+}
+
+func signatureOf(e *eventSettings, p *gw.Posterior) signature {
+	s, chirp := p.Samples, make([]float64, p.Samples.Len())
+	own := signature{name: e.name, path: e.samples.Path, gps: p.GPS}
+	if info, err := os.Stat(own.path); err == nil && p.Layout != "table" && len(p.Labels) > 1 {
+		own.file = paths.Identity(own.path, info)
+	}
+	for i, mass1 := range s.Mass1 {
+		chirp[i] = math.Pow(mass1*s.Mass2[i], 0.6) / math.Pow(mass1+s.Mass2[i], 0.2)
+		own.samples += rand.NewPCG(uint64(math.Float32bits(float32(mass1))), uint64(math.Float32bits(float32(s.Distance[i])))).Uint64()
+	}
+	own.chirpMass, own.distance = centralRange(chirp), centralRange(s.Distance)
+	return own
+}
+
+func centralRange(values []float64) [2]float64 {
+	sorted := slices.Sorted(slices.Values(values))
+	tail := len(sorted) / 20
+	return [2]float64{sorted[tail], sorted[len(sorted)-1-tail]}
+}
+
+func (s signature) simultaneous(other signature) bool {
+	return s.gps != 0 && math.Abs(s.gps-other.gps) < 1
+}
+
+func (s signature) resembles(other signature) bool {
+	overlap := func(a, b [2]float64) bool { return a[0] <= b[1] && b[0] <= a[1] }
+	return overlap(s.chirpMass, other.chirpMass) && overlap(s.distance, other.distance)
+}
+
+func checkRepeatedEvents(events []signature) error {
+	// Simulations often put all their mergers at one time, which then tells nothing.
+	simulated := func(e signature) bool {
+		return slices.ContainsFunc(events, func(other signature) bool { return e.simultaneous(other) && !e.resembles(other) })
+	}
+	for i, e := range events {
+		for _, earlier := range events[:i] {
+			var sign string
+			switch {
+			case e.samples == earlier.samples:
+				sign = "have the same samples"
+			case e.file != nil && e.file == earlier.file:
+				sign = "are two analyses in one file"
+			case e.simultaneous(earlier) && !simulated(e) && !simulated(earlier):
+				sign = fmt.Sprintf("both merge at GPS time %.0f, with like masses and distances", e.gps)
+			default:
+				continue
+			}
+			return fmt.Errorf("%s (%s) and %s (%s) %s, so one event is given twice; keep one", earlier.name, earlier.path, e.name, e.path, sign)
+		}
+	}
+	return nil
+}
+
+// checkOneInjectionFile words the error for a list of files.
+func (a *Analysis) checkOneInjectionFile(value any) error {
+	items, _ := value.([]any)
+	var files []string
+	for _, item := range items {
+		name, _ := item.(string)
+		path := paths.Resolve(filepath.Dir(a.path), name)
+		if slices.ContainsFunc(files, func(earlier string) bool { return earlier == path || sameFile(earlier, path) }) {
+			return fmt.Errorf("%s is given twice; give it once, and not in a list", path)
+		}
+		files = append(files, path)
+	}
+	if len(files) > 1 {
+		return errors.New("must be one file, since campaigns cannot be joined without their weights; give the release's mixture of all runs")
+	}
+	return nil
+}
+
+func sameFile(a, b string) bool {
+	first, firstErr := os.Stat(a)
+	second, secondErr := os.Stat(b)
+	return firstErr == nil && secondErr == nil && os.SameFile(first, second)
+}
+
+// checkRepeatedInjections lets an event name the main file only for other cuts or another mass model.
+func (a *Analysis) checkRepeatedInjections() error {
+	for _, e := range a.events {
+		if own, main := e.injections, a.injections; own.Path != "" && own.Path == main.Path && own.FAR == main.FAR && own.SNR == main.SNR && e.mass == 0 {
+			return fmt.Errorf("%s is given twice, here and for %s; leave out the event's key injections", main.Path, e.name)
+		}
+	}
+	return nil
+}
+
+// checkCopiedInjections refuses one file under two paths, which would pass for two campaigns.
+func (a *Analysis) checkCopiedInjections(ctx context.Context) error {
+	files := []string{a.injections.Path}
+	for _, e := range a.events {
+		if !slices.Contains(files, e.injections.Path) {
+			files = append(files, e.injections.Path)
+		}
+	}
+	files = slices.DeleteFunc(files, func(path string) bool { return path == "" })
+	for i, path := range files {
+		for _, earlier := range files[:i] {
+			if same, err := sameContent(ctx, earlier, path); err != nil {
+				return err
+			} else if same {
+				return fmt.Errorf("%s and %s have the same content, so one file of injections is given twice; use one path for it", earlier, path)
+			}
+		}
+	}
+	return nil
+}
+
+func sameContent(ctx context.Context, a, b string) (bool, error) {
+	first, err := paths.StatFile(a)
+	if err != nil {
+		return false, err
+	}
+	second, err := paths.StatFile(b)
+	if err != nil || first.Size() != second.Size() {
+		return false, err
+	}
+	one, err := paths.Sum(ctx, a)
+	if err != nil {
+		return false, err
+	}
+	other, err := paths.Sum(ctx, b)
+	return one.SHA256 == other.SHA256, err
+}
