@@ -13,13 +13,7 @@ import (
 
 func (j *job) crossCheck(d *data) {
 	for i, e := range d.events {
-		s, files := e.Samples, j.events[i]
-		same := func(other gw.Event) bool {
-			return slices.Equal(s.Distance, other.Samples.Distance) && slices.Equal(s.Mass1, other.Samples.Mass1)
-		}
-		if first := slices.IndexFunc(d.events[:i], same); first >= 0 {
-			j.warnf("%s and %s have the same samples, so one event counts twice; check %s", d.events[first].Name, e.Name, files.samples.Path)
-		}
+		files := j.events[i]
 		for _, path := range []string{files.samples.Path, files.skyMap} {
 			own, other := releaseName.FindString(e.Name), releaseName.FindString(filepath.Base(path))
 			if !strings.HasPrefix(own, other) && !strings.HasPrefix(other, own) {
@@ -28,36 +22,12 @@ func (j *job) crossCheck(d *data) {
 		}
 		j.checkPositions(e, files.samples.Path)
 	}
+	j.checkRuns(d)
 	for _, g := range d.groups {
 		j.checkCoverage(g, d.events)
 	}
 	if !slices.ContainsFunc(d.groups, func(g group) bool { return g.mass == 0 }) {
 		j.warnf("every event has a mass model of its own, so none uses %s, the one under [model]", j.model.masses[0].name)
-	}
-}
-
-// checkCoverage warns of events that lie where their injections do not.
-func (j *job) checkCoverage(g group, events []gw.Event) {
-	found := g.injections.Injections.Samples
-	nearest, farthest, lightest := slices.Min(found.Distance), slices.Max(found.Distance), slices.Min(found.Mass2)
-	var outside, light []string
-	for _, i := range g.events {
-		s := events[i].Samples
-		// A rare event can be nearer than any injection, but not ten times nearer.
-		if slices.Max(s.Distance) < nearest/10 || slices.Min(s.Distance) > farthest {
-			outside = append(outside, events[i].Name)
-		}
-		if slices.Max(s.Mass2) < 0.8*lightest {
-			light = append(light, events[i].Name)
-		}
-	}
-	if len(outside) > 0 {
-		j.warnf("the distances of %s, first %s, lie outside those of %s (%.3g to %.3g); check that all are in Mpc",
-			count(len(outside), "event"), outside[0], g.file.Path, nearest, farthest)
-	}
-	if len(light) > 0 {
-		j.warnf("the masses of %s, first %s, lie below those of %s (from %.3g), which biases the selection function; "+
-			"give each a mass model and injections of its own", count(len(light), "event"), light[0], g.file.Path, lightest)
 	}
 }
 
@@ -69,7 +39,7 @@ func (j *job) checkPositions(e gw.Event, path string) {
 		if angles := degreesFrom(s, e.Counterpart.RA, e.Counterpart.Dec); angles[0] > max(1, angles[len(angles)/2]/2) {
 			j.warnf("%s: the counterpart lies %.0f degrees from the nearest sample; check its ra and dec, which are in degrees", e.Name, angles[0])
 		}
-	case s.Len() > 1 && slices.Max(degreesFrom(s, s.RA[0], s.Dec[0])) < 1e-4:
+	case e.SkyMap != nil && s.Len() > 1 && slices.Max(degreesFrom(s, s.RA[0], s.Dec[0])) < 1e-4:
 		j.warnf("%s: all samples have one sky position, as when it is fixed to a counterpart; a dark siren needs samples with the sky free", path)
 	}
 }
