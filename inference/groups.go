@@ -28,8 +28,11 @@ func (j *job) readGroups(ctx context.Context) ([]group, error) {
 	for i, e := range j.events {
 		// An event that repeats the keys of [injections] has no years to repeat.
 		file := e.injections
-		if file.Years = j.injections.Years; file.Path == "" {
+		switch file.Path {
+		case "":
 			file = j.injections
+		case j.injections.Path:
+			file.Years = j.injections.Years
 		}
 		k := slices.IndexFunc(groups, func(g group) bool { return g.mass == e.mass && g.file == file })
 		if k < 0 {

@@ -70,7 +70,9 @@ func (j *job) describe(d *data) {
 		}
 		j.infof("injections: %d found of %.0f%s", set.Injections.Samples.Len(), set.Injections.Generated, whose)
 		j.infof("  %s", describeInjections(set))
-		if len(set.Dropped) > 0 {
+		if _, missed := set.Dropped["not found by the cuts"]; missed && len(set.Dropped) == 1 {
+			j.infof("  dropped: %s", describeDropped(set.Dropped))
+		} else if len(set.Dropped) > 0 {
 			j.warnf("%s: dropped %s", g.file.Path, describeDropped(set.Dropped))
 		}
 		j.warnAll(set.Warnings)
