@@ -16,10 +16,13 @@ import (
 	"github.com/sirenflow/sirenflow/internal/testenv/synthetic"
 )
 
-// samplesFile serves as posterior samples or as injections.
-func samplesFile(t *testing.T, s gw.Samples) string {
+func samplesFile(t *testing.T, s gw.Samples) string { return fileWithDensity(t, s, "prior_density") }
+
+func injectionsFile(t *testing.T, s gw.Samples) string { return fileWithDensity(t, s, "draw_density") }
+
+func fileWithDensity(t *testing.T, s gw.Samples, density string) string {
 	var rows strings.Builder
-	rows.WriteString("mass_1,mass_2,luminosity_distance,draw_density\n")
+	rows.WriteString("mass_1,mass_2,luminosity_distance," + density + "\n")
 	for i := range s.Len() {
 		fmt.Fprintf(&rows, "%g,%g,%g,%g\n", s.Mass1[i], s.Mass2[i], s.Distance[i], s.Density[i])
 	}
@@ -48,7 +51,7 @@ func TestAnEventsOwnMassModelEqualsASeparateAnalysis(t *testing.T) {
 	}
 	first, last := eventKeys("first", cloud(35, 28, 900)), eventKeys("last", cloud(14, 10, 500))
 	stars := eventKeys("stars", cloud(1.6, 1.3, 40), "counterpart={ra=1,dec=1,z=0.01,sigma_z=0.001}")
-	mainFile, ownFile := samplesFile(t, synthetic.Injections(rng, 8000).Samples), samplesFile(t, synthetic.Injections(rng, 3000).Samples)
+	mainFile, ownFile := injectionsFile(t, synthetic.Injections(rng, 8000).Samples), injectionsFile(t, synthetic.Injections(rng, 3000).Samples)
 	injections := func(path string) []string { return []string{"injections.path=" + path, "injections.total=1e5"} }
 	// The last point describes no neutron stars.
 	points := [][]float64{{60, 0, 3}, {60, 1, 3}, {90, 1, 2.5}, {90, 1, 0.5}}
@@ -88,7 +91,7 @@ func TestAnEventsOwnMassModelEqualsASeparateAnalysis(t *testing.T) {
 		}
 	}
 
-	heavy := samplesFile(t, synthetic.Cloud(rng, 500, 30, 20, 200, 1))
+	heavy := injectionsFile(t, synthetic.Cloud(rng, 500, 30, 20, 200, 1))
 	_, warnings := likelihoodOf(t, injections(heavy), stars, []string{"event.stars.mass=bns"})
 	if all := strings.Join(warnings, "\n"); !strings.Contains(all, "first stars, lie below those of") || !strings.Contains(all, "none uses power_law_peak") {
 		t.Errorf("warnings: %q", warnings)
@@ -141,7 +144,7 @@ func TestMergerRateOfADetectorWithASharpHorizon(t *testing.T) {
 	}
 	keys := []string{
 		"model.mass=bns", "model.rate=power_law", "parameters.gamma=3", "parameters.Omega_m=1", "parameters.mmaxns=2.8", "parameters.alphans=1",
-		"injections.path=" + samplesFile(t, found), fmt.Sprint("injections.total=", generated),
+		"injections.path=" + injectionsFile(t, found), fmt.Sprint("injections.total=", generated),
 	}
 	for i := range events + 1 {
 		keys = append(keys, eventKeys(fmt.Sprint("E", i), samplesFile(t, synthetic.Cloud(rng, 50, 1.8, 1.5, 400, 0.2)))...)
