@@ -72,7 +72,7 @@ func (s Samples) Check() error {
 	return nil
 }
 
-// column is a part of Samples, with the values that it may take.
+// column is a part of Samples, with the values that it may take: any, if it has no rule.
 type column struct {
 	name, unit string
 	values     *[]float64
@@ -81,7 +81,7 @@ type column struct {
 	rule       string
 }
 
-func (c column) holds(value float64) bool { return value >= c.low && value <= c.high }
+func (c column) holds(value float64) bool { return c.rule == "" || value >= c.low && value <= c.high }
 
 // The order of Samples.columns.
 const (

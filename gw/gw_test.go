@@ -57,7 +57,7 @@ func TestBadPosteriorsAreRefusedByLine(t *testing.T) {
 		_, err := file.Read(t.Context(), testenv.Options(t, 2))
 		testenv.WantError(t, err, file.Path, fragment)
 	}
-	_, err := gw.PosteriorFile{Path: testenv.File(t, "e.dat", header+"30 20 100 1 0.5 7\n")}.Read(t.Context(), testenv.Options(t, 1))
+	_, err := gw.PosteriorFile{Path: testenv.File(t, "e.dat", "mass_1 mass_2 luminosity_distance\n30 20 100\n")}.Read(t.Context(), testenv.Options(t, 1))
 	testenv.WantError(t, err, "does not say what prior")
 }
 
