@@ -78,3 +78,12 @@ func TestRootOfHDF5ComesFirst(t *testing.T) {
 	_, err := formats.Open(filepath.Join("hdf5", "testdata", "samples.h5"))
 	testenv.WantError(t, err, "holds 2 tables")
 }
+
+func TestNamesMatchInAnyCaseAndInWords(t *testing.T) {
+	columns := []table.Info{{Name: "Mass 1 (Msun)", Unit: "Msun"}, {Name: "Sigma Z"}, {Name: "SIGMA_Z"}, {Name: "A B"}, {Name: "a b"}}
+	for name, want := range map[string]int{"mass_1": 0, "sigma_z": 2, "a_b": -1, "mass1": -1} {
+		if got := table.Find(columns, name); got != want {
+			t.Errorf("%s is column %d, want %d", name, got, want)
+		}
+	}
+}

@@ -102,7 +102,8 @@ func (c *Column) LabelOf(text []byte) int64 {
 
 // Find returns the index of the column with this name. Failing that, it takes the
 // only one that has the name before its unit, as in "ra[deg]", or else the only one
-// that differs from either form in letter case alone. It returns -1 if there is none.
+// that differs from either form in letter case alone, or else in blanks for its
+// underscores too, as "Mass 1" does from "mass_1". It returns -1 if there is none.
 func Find(columns []Info, name string) int {
 	if i := slices.IndexFunc(columns, func(c Info) bool { return c.Name == name }); i >= 0 {
 		return i
@@ -110,6 +111,7 @@ func Find(columns []Info, name string) int {
 	for _, similar := range []func(Info) bool{
 		func(c Info) bool { return c.withoutUnit() == name },
 		func(c Info) bool { return strings.EqualFold(c.Name, name) || strings.EqualFold(c.withoutUnit(), name) },
+		func(c Info) bool { return strings.EqualFold(strings.ReplaceAll(c.withoutUnit(), " ", "_"), name) },
 	} {
 		if i := slices.IndexFunc(columns, similar); i >= 0 {
 			if slices.ContainsFunc(columns[i+1:], similar) {

@@ -84,12 +84,12 @@ func (d delimiter) split(fields [][]byte, text []byte) ([][]byte, error) {
 }
 
 // isEmpty reports whether a record holds only empty cells, or a rule such as
-// ---|--- or -,-. One or two dashes alone are a missing value.
+// ---|---, -,- or Markdown's ```. One or two dashes alone are a missing value.
 func isEmpty(text []byte, delimiters ...delimiter) bool {
 	strokes, parted := 0, false
 	for _, r := range string(text) {
 		switch {
-		case r == '-' || r == '=' || r == '+' || r == ':':
+		case r == '-' || r == '=' || r == '+' || r == ':' || r == '`':
 			strokes++
 		case r < 0x80 && slices.Contains(delimiters, delimiter(r)):
 			parted = true

@@ -65,6 +65,7 @@ var forms = []struct {
 	{"trailing delimiters", "ra,dec,\n1.5,-2,\n30,0.25,\n", [2]int64{2, 3}, false},
 	{"trailing delimiters in rows", "ra,dec\n1.5,-2,,\n30,0.25\n", [2]int64{2, 3}, false},
 	{"trailing delimiter in the header", "ra,dec,\n1.5,-2\n30,0.25\n", [2]int64{2, 3}, false},
+	{"Markdown fence", "```csv\n" + plain + "```\n", [2]int64{3, 4}, false},
 	{"pandas index", ",ra,dec\n0,1.5,-2\n1,30,0.25\n", [2]int64{2, 3}, false},
 	{"pandas index with tabs", "\tra\tdec\n0\t1.5\t-2\n1\t30\t0.25\n", [2]int64{2, 3}, false},
 	{"Fortran", "ra dec\n0.15D+01 -2.d0\n+3D1 .25\n", [2]int64{2, 3}, false},
@@ -95,7 +96,7 @@ func TestFormsOfOneTable(t *testing.T) {
 
 func TestMissingAndInfinite(t *testing.T) {
 	for want, spellings := range map[float64][]string{
-		math.NaN():   {"", " ", `""`, "NaN", "nan", "-nan", "null", "NULL", "NA", "N/A", "n/a", "None", "--", "#N/A", "<NA>"},
+		math.NaN():   {"", " ", `""`, "NaN", "nan", "-nan", "null", "NULL", "NA", "N/A", "n/a", "None", "--", "#N/A", "<NA>", "INDEF", "?"},
 		math.Inf(1):  {"inf", "+Inf", "Infinity"},
 		math.Inf(-1): {"-inf", "-INFINITY"},
 	} {
@@ -136,6 +137,8 @@ func TestUnits(t *testing.T) {
 	want := []table.Info{{Name: "ra", Unit: "deg"}, {Name: "z"}, {Name: "v", Unit: "km/s"}}
 	for _, content := range []string{
 		"ra,z,v\ndeg,,km/s\n1,2,3\n",
+		"# %ECSV 1.0\n# ---\n# datatype:\n# - {name: ra, unit: deg, datatype: float64}\n# - {name: z, datatype: int64, description: 'a, unit: b'}\n" +
+			"# - name: v\n#   unit: km/s\n#   datatype: int64\n# schema: astropy-2.0\nra z v\n1 2 3\n",
 		"ra z v\n[deg] - [km/s]\n1 2 3\n",
 		"#RESOURCE=x\n\nra\tz\tv\ndeg\t \tkm/s\n-----\t---\t----\n1\t2\t3\n",
 	} {
@@ -177,6 +180,7 @@ func TestRefusals(t *testing.T) {
 		{"repeated name", "a,b,a\n1,2,3\n", []string{"more than one column", `"a"`}},
 		{"short row", "a,b,c\n1,2,3\n4,5\n6,7,8\n", []string{"line 3", "2 fields", "header has 3"}},
 		{"long row", "a b\n1 2\n3 4 5\n6 7\n", []string{"line 3", "3 fields", "header has 2"}},
+		{"comment after a row", "a b\n1 2\n3 4 # odd\n", []string{"line 3", "line of its own"}},
 		{"long first row", "a,b\n1,2,3\n4,5,6\n", []string{"line 2", "3 fields", "header has 2"}},
 		{"values slipped right", "a,b,c\n1,2,3\n4,5,6,\n", []string{"line 3", "4 fields"}},
 		{"values slipped left", "a,b,c\n1,2,3,\n4,5,\n", []string{"line 3", "3 fields", "first row 4"}},
@@ -195,6 +199,9 @@ func TestRefusals(t *testing.T) {
 		{"overlong header", long + long, []string{"line 1", "1 MiB"}},
 		{"overlong row", "a\n1\n" + long + "\n2\n", []string{"line 3", "1 MiB"}},
 		{"endless row", "a\n1\n" + long + long, []string{"line 3", "1 MiB"}},
+		{"too many columns", strings.Repeat("a,", 10_000) + "a\n1\n", []string{"line 1: 10001 fields", "10,000 columns"}},
+		{"endless comments", strings.Repeat("# "+long[:999]+"\n", 4200) + plain, []string{"limit of 4 MiB"}},
+		{"endless blank lines", gzipped(strings.Repeat("\n", 100_000) + plain), []string{"100,000 lines"}},
 		{"endless quote", "a,b\n1,2\n3,\"\n" + strings.Repeat("4,5\n", 1<<19), []string{"line 3", "not closed"}},
 	} {
 		t.Run(c.name, func(t *testing.T) {

@@ -2,13 +2,14 @@ package text
 
 import (
 	"bytes"
+	"cmp"
 	"fmt"
+	"iter"
 	"regexp"
 	"slices"
 )
 
 const (
-	maxHeadBytes = 4 << 20
 	// maxHeadLines bounds the lines, other than comments, among which the header is sought.
 	maxHeadLines = 64
 
@@ -29,7 +30,8 @@ var (
 func readHeader(in *input, eager bool) (*layout, error) {
 	for {
 		var err error
-		if eager {
+		// Looking again after every read of a pipe would make a very long head slow.
+		if eager && len(in.pending) < chunkBytes {
 			err = in.readMore(readBytes)
 		} else {
 			err = in.fill(2*len(in.pending) + readBytes)
@@ -37,12 +39,11 @@ func readHeader(in *input, eager bool) (*layout, error) {
 		if err != nil {
 			return nil, err
 		}
-		records, err := in.firstRecords()
+		h, err := in.head()
 		if err != nil {
 			return nil, err
 		}
-		h := newHead(in.path, records)
-		l, err := h.find(in.ended || len(in.pending) > maxHeadBytes, eager)
+		l, err := h.find(in.ended || h.full, eager)
 		if err != nil {
 			return nil, err
 		}
@@ -52,15 +53,19 @@ func readHeader(in *input, eager bool) (*layout, error) {
 	}
 }
 
-// firstRecords lists the whole records that have been read from the start of the file.
-func (in *input) firstRecords() ([]record, error) {
+// head sorts the whole records that have been read from the start of the file.
+func (in *input) head() (*head, error) {
 	if isBinary(in.pending) {
 		return nil, fmt.Errorf("%s: holds binary data, not text; save the table as CSV, plain or gzipped", in.path)
 	}
 	if rest := in.pending[wholeLength(in.pending):]; len(rest) > maxLineBytes {
 		return nil, overlongError(in.path, 1+int64(bytes.Count(in.pending[:len(in.pending)-len(rest)], []byte{'\n'})), rest)
 	}
-	return wholeRecords(in.pending, in.ended), nil
+	h := newHead(in.path, wholeRecords(in.pending, in.ended))
+	if h.full && len(h.lines) == 0 {
+		return nil, fileError(in.path, errLongHead)
+	}
+	return h, h.checkWidth()
 }
 
 // isBinary looks for control characters at the start; the reader of rows finds later damage.
@@ -75,13 +80,18 @@ type head struct {
 	lines      []record // titles, the header and rows
 	comments   []record // without their #
 	rules      map[int64]bool
+	full       bool // it has reached a limit, so reading on would add nothing
+	readings   map[readingKey]reading
 }
 
-func newHead(path string, records []record) *head {
-	h := &head{path: path, delimiters: usualDelimiters, rules: map[int64]bool{}}
-	for _, r := range records {
+func newHead(path string, records iter.Seq[record]) *head {
+	h := &head{path: path, delimiters: usualDelimiters, rules: map[int64]bool{}, readings: map[readingKey]reading{}}
+	size := 0
+	for r := range records {
+		h.full = size > maxHeadBytes || r.line > maxHeadLine
+		size += len(r.text) + 1
 		switch {
-		case len(h.lines) == maxHeadLines:
+		case h.full, len(h.lines) == maxHeadLines:
 			return h
 		case isComment(r.text):
 			if r.text = bytes.TrimLeft(bytes.TrimLeft(r.text, " \t"), "#"); !isEmpty(r.text, usualDelimiters...) {
@@ -106,7 +116,21 @@ type reading struct {
 	numbers, missing, words int // of the fields that are not empty
 }
 
-func read(r record, d delimiter) reading {
+type readingKey struct {
+	line      int64
+	delimiter delimiter
+}
+
+// read remembers its results, since every line is tried as the header of every other.
+func (h *head) read(r record, d delimiter) reading {
+	key := readingKey{r.line, d}
+	if _, known := h.readings[key]; !known {
+		h.readings[key] = newReading(r, d)
+	}
+	return h.readings[key]
+}
+
+func newReading(r record, d delimiter) reading {
 	result := reading{record: r, delimiter: d}
 	result.fields, _ = d.split(nil, r.text) // a line that cannot be split has no fields, and fits nothing
 	for _, field := range result.fields {
@@ -132,9 +156,9 @@ func (r reading) plain() bool {
 }
 
 // names reports whether r could be the header of row.
-func (r reading) names(row reading) bool {
+func (h *head) names(r, row reading) bool {
 	gaps := r.width() > 1 && slices.ContainsFunc(r.fields[1:r.width()], func(name []byte) bool { return len(name) == 0 })
-	if r.delimiter == '\t' && gaps && read(r.record, blanks).width() == read(row.record, blanks).width() {
+	if r.delimiter == '\t' && gaps && h.read(r.record, blanks).width() == h.read(row.record, blanks).width() {
 		return false // the tabs only line up the columns
 	}
 	return r.numbers == 0 && r.words > 0 && row.numbers > 0 && row.width() <= r.width() && r.width() <= len(row.fields)
@@ -146,9 +170,9 @@ func (r reading) isUnits() bool {
 
 // alone reads a line by the delimiter that it has most of, or else by blanks.
 func (h *head) alone(r record) reading {
-	best := read(r, h.delimiters[0])
+	best := h.read(r, h.delimiters[0])
 	for _, d := range h.delimiters[1:] {
-		if next := read(r, d); len(next.fields) > len(best.fields) && (d != blanks || len(best.fields) < 2) {
+		if next := h.read(r, d); len(next.fields) > len(best.fields) && (d != blanks || len(best.fields) < 2) {
 			best = next
 		}
 	}
@@ -166,7 +190,7 @@ func (h *head) find(all, eager bool) (*layout, error) {
 		if header, ok := h.headerAmong(above[max(0, len(above)-maxHeadLines):], i, true); ok {
 			return h.layout(header, above), nil
 		}
-		if !slices.ContainsFunc(h.delimiters, func(d delimiter) bool { return read(row, d).mostlyNumbers() }) {
+		if !slices.ContainsFunc(h.delimiters, func(d delimiter) bool { return h.read(row, d).mostlyNumbers() }) {
 			continue
 		}
 		if i > 0 {
@@ -176,7 +200,7 @@ func (h *head) find(all, eager bool) (*layout, error) {
 		if len(above) > 0 {
 			comment := h.alone(above[len(above)-1])
 			return nil, fmt.Errorf("%s: line %d: no header names the %d fields of this row (the comment in line %d has %d); put a line of column names above it",
-				h.path, row.line, read(row, comment.delimiter).width(), comment.line, comment.width())
+				h.path, row.line, h.read(row, comment.delimiter).width(), comment.line, comment.width())
 		}
 		return nil, fmt.Errorf("%s: line %d: numbers, where a header should be; put a line of column names above them", h.path, row.line)
 	}
@@ -205,16 +229,16 @@ func countBefore(records []record, line int64) int {
 func (h *head) headerAmong(candidates []record, first int, areComments bool) (best reading, ok bool) {
 	fewest := 0
 	for _, d := range h.delimiters {
-		row := read(h.lines[first], d)
+		row := h.read(h.lines[first], d)
 		// A single column is comma-separated, so that 70,1 is two fields and never guessed to be 70.1.
 		if len(row.fields) < 2 && d != h.delimiters[0] || ok && len(best.fields) > 1 && row.words >= fewest {
 			continue
 		}
 		var pick reading
 		for _, candidate := range candidates {
-			header := read(candidate, d)
+			header := h.read(candidate, d)
 			// A title such as "Version 2" can pass for a row, but the line after it will not.
-			if !header.names(row) || !row.mostlyNumbers() && first+1 < len(h.lines) && !header.names(read(h.lines[first+1], d)) {
+			if !h.names(header, row) || !row.mostlyNumbers() && first+1 < len(h.lines) && !h.names(header, h.read(h.lines[first+1], d)) {
 				continue
 			}
 			// Prose has no delimiter by chance, but it does have blanks.
@@ -258,11 +282,15 @@ func (h *head) unconfirmed(lines []record) (*layout, error) {
 func (h *head) layout(header reading, neighbours []record) *layout {
 	last, units := header.record, [][]byte(nil)
 	if i := countBefore(neighbours, header.line+1); i < len(neighbours) {
-		if next := read(neighbours[i], header.delimiter); h.isUnitsOf(header, next) {
+		if next := h.read(neighbours[i], header.delimiter); h.isUnitsOf(header, next) {
 			last, units = next.record, next.fields
 		}
 	}
 	l := newLayout(h.path, header.delimiter, header.fields, units)
 	l.headLines = last.line
+	stated := ecsvUnits(h.comments)
+	for i, column := range l.columns {
+		l.columns[i].Unit = cmp.Or(stated[column.Name], column.Unit)
+	}
 	return l
 }

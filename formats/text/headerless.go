@@ -27,10 +27,13 @@ func Head(path string, lines int) ([]string, error) {
 		err = in.fill(readBytes)
 	}
 	if err == nil {
-		_, err = in.firstRecords()
+		_, err = in.head()
 	}
 	var head []string
 	for err == nil && len(head) < lines {
+		if len(head) == 0 && in.line > maxHeadLine {
+			return nil, fileError(path, errLongHead)
+		}
 		var r record
 		if r, err = in.nextRecord(); err == nil && len(trim(r.text)) > 0 && !isComment(r.text) {
 			head = append(head, string(r.text))
@@ -52,11 +55,11 @@ func OpenHeaderless(path string, names []string) (table.Table, error) {
 		}
 		// If no delimiter fits, reading the row will say how wide it is.
 		d := h.alone(h.lines[0]).delimiter
-		if i := slices.IndexFunc(h.delimiters, func(d delimiter) bool { return len(read(h.lines[0], d).fields) == len(names) }); i >= 0 {
+		if i := slices.IndexFunc(h.delimiters, func(d delimiter) bool { return len(h.read(h.lines[0], d).fields) == len(names) }); i >= 0 {
 			d = h.delimiters[i]
 		}
 		// A spreadsheet pads a title to the width of the rows, where it would pass for one of missing values.
-		if first := read(h.lines[0], d); len(first.fields) > 2 && first.width() == 1 && first.words == 1 {
+		if first := h.read(h.lines[0], d); len(first.fields) > 2 && first.width() == 1 && first.words == 1 {
 			return nil, fmt.Errorf("%s: line %d: a title, where the first row should be; remove it, or start it with #", path, first.line)
 		}
 		l, err := namedLayout(path, d, names)
@@ -70,16 +73,12 @@ func OpenHeaderless(path string, names []string) (table.Table, error) {
 
 // readFirstRows reads ahead to one row at least, and takes nothing from in.
 func readFirstRows(in *input) (*head, error) {
-	for !in.ended && len(in.pending) <= maxHeadBytes {
+	for !in.ended {
 		if err := in.fill(2*len(in.pending) + readBytes); err != nil {
 			return nil, err
 		}
-		records, err := in.firstRecords()
-		if err != nil {
-			return nil, err
-		}
-		if h := newHead(in.path, records); len(h.lines) > 0 {
-			return h, nil
+		if h, err := in.head(); err != nil || len(h.lines) > 0 {
+			return h, err
 		}
 	}
 	return nil, fmt.Errorf("%s: is empty, or holds only comments; copy or download it again", in.path)

@@ -15,9 +15,8 @@ import (
 )
 
 const (
-	maxLineBytes = 1 << 20
-	chunkBytes   = 1 << 19
-	readBytes    = 1 << 16
+	chunkBytes = 1 << 19
+	readBytes  = 1 << 16
 )
 
 // input is a stream of UTF-8 in which every line ends in LF, whatever the file holds.
@@ -59,7 +58,7 @@ func newInput(path string, r io.Reader) (*input, error) {
 		if gzipErr != nil {
 			return nil, in.readError(gzipErr)
 		}
-		raw = bufio.NewReaderSize(inflated, readBytes)
+		raw = bufio.NewReaderSize(&boundedInflater{Reader: inflated, packed: in.file}, readBytes)
 		start, err = raw.Peek(2)
 	}
 	if len(start) == 2 && (start[0] >= 0xef || start[0] == 0 || start[1] == 0) {
@@ -95,7 +94,7 @@ func wideEncoding(start []byte) (_ encoding.Encoding, unitBytes int) {
 
 func (in *input) readError(err error) error {
 	switch {
-	case !in.gzipped:
+	case !in.gzipped, errors.Is(err, errInflation):
 		return fileError(in.path, err)
 	case errors.Is(err, io.ErrUnexpectedEOF), errors.Is(err, io.EOF):
 		return fmt.Errorf("%s: the gzip data is cut off; copy or download the file again", in.path)

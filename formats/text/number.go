@@ -24,7 +24,7 @@ var (
 
 var missingWords = []string{
 	"", "nan", "null", "na", "n/a", "none", "--", "-", "---", "-nan", "+nan", "#n/a", "<na>", "n.a.", `\n`,
-	"nil", "missing", "masked", "...", "\u2013", "\u2014",
+	"nil", "missing", "masked", "...", "?", "indef", "-nan(ind)", "\u2013", "\u2014",
 }
 
 var powersOfTen = [...]float64{

@@ -1,6 +1,9 @@
 package text
 
-import "bytes"
+import (
+	"bytes"
+	"iter"
+)
 
 // A record is a line without its end, or several where a quoted field holds line breaks.
 type record struct {
@@ -107,14 +110,16 @@ func wholeLength(text []byte) int {
 	}
 }
 
-// wholeRecords lists the complete records in text, with lines counted from 1.
-func wholeRecords(text []byte, ended bool) []record {
+// wholeRecords yields the complete records in text, with lines counted from 1.
+func wholeRecords(text []byte, ended bool) iter.Seq[record] {
 	if !ended {
 		text = text[:wholeLength(text)]
 	}
-	var records []record
-	for c := newChunk(text, 1, ended); len(c.text) > 0; {
-		records = append(records, c.next())
+	return func(yield func(record) bool) {
+		for c := newChunk(text, 1, ended); len(c.text) > 0; {
+			if !yield(c.next()) {
+				return
+			}
+		}
 	}
-	return records
 }

@@ -98,6 +98,9 @@ func (p *rowParser) parse(r record) (isRow bool, err error) {
 	// In a row of the wrong width, that is the fault and a strange value only its sign.
 	if fields, splitErr := p.delimiter.split(nil, r.text); splitErr == nil && p.fixed == nil && !errors.Is(err, errZeroByte) && !p.fits(fields) {
 		err = p.widthError(len(fields))
+		if len(fields) > p.namedWidth && bytes.Contains(r.text, []byte(" #")) {
+			err = errEndComment
+		}
 	}
 	if r.last && (errors.Is(err, errWidth) || errors.Is(err, errOpenQuote) || errors.Is(err, errEndsInNumber)) {
 		err = fmt.Errorf("%w (this is the last line, so the file may be cut off)", err)
@@ -106,9 +109,10 @@ func (p *rowParser) parse(r record) (isRow bool, err error) {
 }
 
 var (
-	errZeroByte = errors.New("holds zero bytes, so the file is damaged; copy or download it again")
-	errTotals   = errors.New("a row of totals; remove it")
-	errWidth    = errors.New("give every row one value for each column")
+	errZeroByte   = errors.New("holds zero bytes, so the file is damaged; copy or download it again")
+	errEndComment = errors.New("a comment (#) follows the row; move it to a line of its own")
+	errTotals     = errors.New("a row of totals; remove it")
+	errWidth      = errors.New("give every row one value for each column")
 )
 
 func (p *rowParser) checkUnusual(text []byte) error {

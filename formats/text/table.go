@@ -7,7 +7,8 @@
 // gzipped, with any line ends. Blank lines, rows of empty cells, rules of dashes
 // and lines that start with # are passed over. The header may itself start with
 // #, have title lines above it and a row of units below. Columns without a name
-// are ignored. A name may end in its unit, as in "ra[deg]".
+// are ignored. A name may end in its unit, as in "ra[deg]", and the units in
+// the comments of an ECSV file are read too.
 //
 // Numbers are rounded as [strconv.ParseFloat] rounds them, and may have a D for
 // the E. A decimal comma is read where the first rows prove that it is one; 1,234
@@ -61,7 +62,7 @@ func openTable(path string, readLayout func(*input) (*layout, error)) (table.Tab
 		return nil, err
 	}
 	t.gzipped, t.unitBytes = in.gzipped, in.unitBytes
-	for _, line := range wholeRecords(in.pending, in.ended) {
+	for line := range wholeRecords(in.pending, in.ended) {
 		if t.layout.fixed == nil && !t.layout.ignores(line.text) {
 			t.layout.learn(line.text)
 		}
