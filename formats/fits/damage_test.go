@@ -2,6 +2,7 @@ package fits_test
 
 import (
 	"bytes"
+	"fmt"
 	"os"
 	"path/filepath"
 	"slices"
@@ -109,11 +110,51 @@ func TestHugeClaimsAreNotAllocated(t *testing.T) {
 	}
 }
 
+func TestLimits(t *testing.T) {
+	for want, c := range map[string]struct {
+		fixture         string
+		cells, rowBytes int64
+		changes         []string
+		held            bool
+	}{
+		"limit of 4096 for a RING map":     {"spot_ring", 12 << 26, 1, []string{"NSIDE=8192", "TFORM1='B'"}, false},
+		"limit of 16384 for a NESTED map":  {"spot_nested", 12 << 30, 1, []string{"NSIDE=32768", "TFORM1='B'"}, false},
+		"201326592 cells, above the limit": {"spot_nested", 12 << 24, 1, []string{"NSIDE=4096", "TFORM1='B'"}, true},
+		"50331649 cells, above the limit":  {"spot_uniq_signed", 12<<22 + 1, 16, nil, false},
+	} {
+		headers := edit(plain(t, c.fixture), append(c.changes, fmt.Sprint("NAXIS1=", c.rowBytes), fmt.Sprint("NAXIS2=", c.cells))...)[:2*2880]
+		// The zeros make the claimed size possible, but are no gzip data: reading them would be another error.
+		path := save(t, pack(t, headers))
+		check(t, os.Truncate(path, c.cells*c.rowBytes/1000))
+		var err error
+		if c.held {
+			_, err = fits.ReadMap(t.Context(), path, "")
+		} else {
+			_, _, err = scan(t, path, "")
+		}
+		refused(t, err, path, want)
+	}
+	whole := plain(t, "spot_ring")
+	for want, data := range map[string][]byte{
+		"limit of 1 MiB of filler": append(whole, make([]byte, 1<<20+1)...),
+		"limit of 147456 cards":    append([]byte("SIMPLE  ="), bytes.Repeat([]byte(" "), 12<<20)...),
+	} {
+		path := save(t, data)
+		_, _, err := scan(t, path, "")
+		refused(t, err, path, want)
+	}
+}
+
 func FuzzRead(f *testing.F) {
-	for _, name := range []string{"types", "ascii", "spot_ring_1024E", "spot_nested_partial", "spot_uniq_unsigned"} {
+	for _, name := range []string{"types", "ascii", "spot_ring_1024E", "spot_nested_partial", "spot_uniq_unsigned", "spot_uniq_32bit", "compressed_image"} {
 		f.Add(plain(f, name))
 		f.Add(contents(f, fixture(name)))
 	}
+	// Small tables leave the fuzzer little but their cards to change.
+	small := written(f, fits.Column{Name: "PROB", Floats: ramp(12)})
+	f.Add(edit(small, "ORDERING='RING'", "NSIDE=1", "TSCAL1=2.0D0", "TZERO1=1"))
+	f.Add(edit(small, "ORDERING='NESTED'", "NAXIS1=96", "NAXIS2=1", "TFORM1='12K'", "TNULL1=0", "OBJECT='a&'", "CONTINUE='b'"))
+	f.Add(edit(small, "TFORM1='8A'", "TDIM1='(8)'"))
 	path := filepath.Join(f.TempDir(), "file")
 	f.Fuzz(func(t *testing.T, data []byte) {
 		check(t, os.WriteFile(path, data, 0o600))
@@ -128,7 +169,7 @@ func FuzzRead(f *testing.F) {
 		}
 		options := testenv.Options(t, 1)
 		for i, column := range file.Columns() {
-			source := file.Select(table.Column{Name: column.Name, Kind: []table.Kind{table.Float, table.Int}[i%2]})
+			source := file.Select(table.Column{Name: column.Name, Kind: []table.Kind{table.Label, table.Float, table.Int}[(i+len(column.Name))%3]})
 			_, err := pipeline.Run(t.Context(), options, source, pipeline.Discard())
 			namesTheFile(err)
 		}

@@ -10,10 +10,6 @@ import (
 const (
 	cardSize = 80
 	keySize  = 8
-	// maxHeaderBlocks is far beyond any real header, and bounds the memory of a damaged one.
-	maxHeaderBlocks = 4096
-	// maxDataBytes keeps sums of sizes and offsets from overflowing.
-	maxDataBytes = 1 << 60
 )
 
 // A header holds the cards that have a value, as text without quotes.
@@ -44,12 +40,15 @@ func readHeader(s *stream) (*header, error) {
 			}
 			if strings.TrimRight(card[:keySize], " ") == "END" {
 				h.dataEnd = s.offset + padded(h.dataBytes())
+				if h.err == nil && s.packed && h.dataEnd/maxInflation > s.size {
+					return nil, errCutOff
+				}
 				return h, h.err
 			}
 			continued = h.add(card, continued)
 		}
 	}
-	return nil, fmt.Errorf("byte %d: the header has no END card; download or write the file again", start)
+	return nil, fmt.Errorf("byte %d: the header has no END card within the limit of %d cards; download or write the file again", start, maxHeaderBlocks*blockSize/cardSize)
 }
 
 // add takes in a card, and returns its key if a CONTINUE card may follow.

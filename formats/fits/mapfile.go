@@ -102,6 +102,8 @@ func (m *MapFile) interpret(h *header) error {
 		m.ordering = Ring
 	case "":
 		return errors.New("there is neither a UNIQ column nor an ORDERING card; if this is a HEALPix map, add ORDERING = 'RING' or 'NESTED' to its header")
+	case "RANGE":
+		return errors.New(`ORDERING is "RANGE": the file lists cells but no values, as a coverage map (MOC) does; give a map with values`)
 	case "NUNIQ":
 		return errors.New("ORDERING is NUNIQ, but there is no UNIQ column; give that name to the column of cells")
 	default:
@@ -150,7 +152,8 @@ func orderOfLength(column string, length int64) (int, error) {
 }
 
 // valueField returns the column with a name, if it has one number for each cell.
-func (m *MapFile) valueField(name string) (*field, error) {
+// If held, the caller will keep every cell.
+func (m *MapFile) valueField(name string, held bool) (*field, error) {
 	if len(m.values) == 0 {
 		return nil, fmt.Errorf("%s: the file lists cells but no values, as a coverage map (MOC) does; give a map with values", m.Path)
 	}
@@ -174,5 +177,5 @@ func (m *MapFile) valueField(name string) (*field, error) {
 	if length := m.layout.rows * f.repeat; length != cells || f.repeat == 0 {
 		return nil, fmt.Errorf("%s: column %q has %d values for %d cells; choose a column with one for each", m.Path, f.Name, length, cells)
 	}
-	return f, nil
+	return f, m.checkSize(cells, held)
 }

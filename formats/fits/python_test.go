@@ -2,15 +2,20 @@ package fits_test
 
 import (
 	"encoding/json"
+	"flag"
+	"io/fs"
 	"math"
 	"path/filepath"
 	"strings"
 	"testing"
 
 	"github.com/sirenflow/sirenflow/astro/healpix"
+	"github.com/sirenflow/sirenflow/formats"
 	"github.com/sirenflow/sirenflow/formats/fits"
 	"github.com/sirenflow/sirenflow/internal/testenv"
 )
+
+var slow = flag.Bool("slow", false, "also compare the distance columns of the reference maps above nside 256")
 
 // A digest sums the bits of each visit's cell and value, weighted by its turn, modulo 2^64.
 type digest struct {
@@ -29,7 +34,7 @@ def checksum(values):
     return int(np.dot(bits ^ (bits >> np.uint64(32)), np.arange(1, 2 * len(bits), 2, dtype="u8")))
 
 digests = []
-for path in sys.argv[1:]:
+for path in sys.argv[2:]:
     with fits.open(path) as file:
         hdu = file[1]
         names = [name for name in hdu.columns.names if name != "UNIQ"]
@@ -39,8 +44,7 @@ for path in sys.argv[1:]:
             turn = np.argsort((cells - 4 * 4**order) << (2 * (29 - order)))
             cells, columns = cells[turn], {name: hdu.data[name][turn] for name in names}
         else:
-            # Every column of the smaller maps, and the probability of the others.
-            names = names if hdu.header["NSIDE"] <= 256 else names[:1]
+            names = names if hdu.header["NSIDE"] <= int(sys.argv[1]) else names[:1]
             columns = {name: hp.read_map(hdu, i, nest=True) for i, name in enumerate(names)}
             cells = 4 * hdu.header["NSIDE"] ** 2 + np.arange(len(columns[names[0]]))
         for name, values in columns.items():
@@ -52,18 +56,27 @@ json.dump(digests, sys.stdout)
 
 func TestReferenceMapsAgreeWithAstropyAndHealpy(t *testing.T) {
 	var paths []string
-	for _, pattern := range []string{"data/skymaps/*/*.fits*", "data/derived/*.fits", "cases/mock-universe/*.fits.gz", "cases/mock-universe/events/*.fits.gz"} {
-		found, err := filepath.Glob(testenv.Reference(t, pattern))
-		if err != nil || len(found) == 0 {
-			t.Fatalf("nothing matches %s (%v)", pattern, err)
+	for _, folder := range []string{"data", "cases"} {
+		before := len(paths)
+		check(t, filepath.WalkDir(testenv.Reference(t, folder)+"/", func(path string, _ fs.DirEntry, err error) error {
+			if format, _ := formats.Detect(path); format == formats.FITS || strings.Contains(filepath.Base(path), ".fits") {
+				paths = append(paths, path)
+			}
+			return err
+		}))
+		if len(paths) == before {
+			t.Fatalf("no FITS file in %s", folder)
 		}
-		paths = append(paths, found...)
 	}
 	if testing.Short() {
 		t.Skip("unpacks 3 GB")
 	}
+	finest := "256"
+	if *slow {
+		finest = "16384"
+	}
 	var digests []digest
-	check(t, json.Unmarshal(testenv.Python(t, "astropy,healpy", digestScript, paths...), &digests))
+	check(t, json.Unmarshal(testenv.Python(t, "astropy,healpy", digestScript, append([]string{finest}, paths...)...), &digests))
 	if len(digests) < len(paths) {
 		t.Fatalf("%d digests of %d files", len(digests), len(paths))
 	}

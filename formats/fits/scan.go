@@ -24,6 +24,9 @@ func ReadMap(ctx context.Context, path, column string) (*healpix.Map, error) {
 	if err != nil {
 		return nil, err
 	}
+	if _, err := file.valueField(column, true); err != nil {
+		return nil, err
+	}
 	var cells []healpix.Cell
 	var values []float64
 	err = file.Scan(ctx, column, func(cell healpix.Cell, value float64) {
@@ -43,7 +46,7 @@ func ReadMap(ctx context.Context, path, column string) (*healpix.Map, error) {
 // in memory. Damage can come to light after the last visit, so on an error
 // discard what was seen.
 func (m *MapFile) Scan(ctx context.Context, column string, visit func(cell healpix.Cell, value float64)) error {
-	f, err := m.valueField(column)
+	f, err := m.valueField(column, false)
 	if err != nil {
 		return err
 	}

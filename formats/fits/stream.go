@@ -135,6 +135,9 @@ func (s *stream) atEnd() (bool, error) {
 		if _, err := s.next(len(data)); err != nil {
 			return false, err
 		}
+		if s.offset-start > maxFillerBytes {
+			return false, fmt.Errorf("byte %d: more than the limit of 1 MiB of filler follows the data; download or write the file again", start)
+		}
 	}
 }
 
