@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"math"
+	"strings"
 
 	"github.com/sirenflow/sirenflow/astro/healpix"
 	"github.com/sirenflow/sirenflow/formats/fits"
@@ -53,14 +54,25 @@ func ReadSkyMap(ctx context.Context, path string, floor float64) (*SkyMap, error
 	return m, nil
 }
 
+// perAreaByUnit has the units that settle whether a probability is a density.
+var perAreaByUnit = map[string]bool{"sr-1": true, "1/sr": true, "deg-2": true, "1/deg2": true, "pix-1": false, "1/pix": false}
+
 func probabilityColumn(file *fits.MapFile) (name string, perArea bool, err error) {
 	for _, name := range []string{"PROBDENSITY", "PROB", "PROBABILITY"} {
 		if i := table.Find(file.Columns, name); i >= 0 {
-			return file.Columns[i].Name, name == "PROBDENSITY", nil
+			column := file.Columns[i]
+			perArea = name == "PROBDENSITY"
+			if stated, ok := perAreaByUnit[strings.ToLower(column.Unit)]; ok && stated != perArea && file.Order < 0 {
+				return "", false, fmt.Errorf("%s: column %s is in %q; name it PROB if it is per pixel, or PROBDENSITY if per area", file.Path, column.Name, column.Unit)
+			}
+			return column.Name, perArea, nil
 		}
 	}
+	if len(file.Columns) == 0 {
+		return "", false, fmt.Errorf("%s: lists cells but no probabilities, as a coverage map (MOC) does; give the event's sky map", file.Path)
+	}
 	// In a flat map a density and a probability differ only by a constant.
-	if file.Order >= 0 && len(file.Columns) == 1 {
+	if file.Order >= 0 && len(file.Columns) == 1 && file.Columns[0].Unit != "mag" {
 		return file.Columns[0].Name, false, nil
 	}
 	return "", false, fmt.Errorf("%s: no column says that it holds the probability; name it PROB if it is per pixel, or PROBDENSITY if per area", file.Path)
