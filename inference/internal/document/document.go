@@ -1,61 +1,40 @@
 // Package document reads a TOML file key by key, with errors that name the
-// line, and refuses the keys that nothing asked for.
+// line, and refuses the keys that nothing asked for. A key may be in any letter case.
 package document
 
 import (
-	"bytes"
 	"errors"
 	"fmt"
-	"os"
 	"slices"
 	"strings"
 
 	"github.com/pelletier/go-toml/v2"
-	"github.com/pelletier/go-toml/v2/unstable"
-	"golang.org/x/text/encoding/unicode"
-	"golang.org/x/text/transform"
 
-	"github.com/sirenflow/sirenflow/internal/paths"
+	"github.com/sirenflow/sirenflow/formats/text"
 )
-
-const maxBytes = 16 << 20
 
 // A Document is a parsed file with its overrides applied.
 type Document struct {
 	path       string
 	values     map[string]any
-	lines      map[string]int // by dotted key; an array's tables are numbered, as in event.0.name
+	lines      map[string]int // by dotted key in lower case; an array's tables are numbered, as in event.0.name
 	overridden []string
 	tables     []*Table
 	err        error
 }
 
-// Read parses a file in UTF-8, or in UTF-16 with a byte-order mark. Each override
+// Read parses a file in any encoding that [text.ReadFile] takes. Each override
 // is section.key=VALUE, with a TOML value or a bare string. In the named
 // array of tables, the next part picks a table by its key "name", or adds one.
 func Read(path string, overrides []string, array string) (*Document, error) {
-	if info, err := paths.StatFile(path); err != nil {
-		return nil, err
-	} else if info.Size() > maxBytes {
-		return nil, fmt.Errorf("%s: is too large to be an analysis file; give the TOML file that names the data", path)
-	}
-	content, err := os.ReadFile(path)
+	content, err := text.ReadFile(path, maxMiB)
 	if err != nil {
-		return nil, paths.Explain(path, err)
+		return nil, err
 	}
-	if content, _, err = transform.Bytes(unicode.BOMOverride(transform.Nop), content); err != nil {
-		return nil, fmt.Errorf("%s: %w; save it as UTF-8", path, err)
+	d := &Document{path: path}
+	if d.values, d.lines, err = decode(content); err != nil {
+		return nil, fmt.Errorf("%s: %w", path, err)
 	}
-	d := &Document{path: path, values: map[string]any{}}
-	if err := toml.Unmarshal(content, &d.values); err != nil {
-		reason := strings.Join(strings.Fields(strings.TrimPrefix(err.Error(), "toml: ")), " ")
-		if syntax, ok := errors.AsType[*toml.DecodeError](err); ok {
-			line, column := syntax.Position()
-			return nil, fmt.Errorf("%s: line %d, column %d: not valid TOML: %s", path, line, column, reason)
-		}
-		return nil, fmt.Errorf("%s: not valid TOML: %s", path, reason)
-	}
-	d.lines = keyLines(content)
 	return d.override(overrides, array)
 }
 
@@ -73,36 +52,6 @@ func (d *Document) override(overrides []string, array string) (*Document, error)
 	return d, nil
 }
 
-func keyLines(content []byte) map[string]int {
-	lines, counts, prefix := map[string]int{}, map[string]int{}, ""
-	var parser unstable.Parser
-	parser.Reset(content)
-	for line, counted := 1, 0; parser.NextExpression(); {
-		node, key := parser.Expression(), ""
-		if node.Kind == unstable.KeyValue {
-			key = prefix
-		}
-		for parts := node.Key(); parts.Next(); {
-			offset := int(parts.Node().Raw.Offset)
-			line, counted = line+bytes.Count(content[min(counted, offset):offset], []byte("\n")), max(counted, offset)
-			key = join(key, string(parts.Node().Data))
-			if node.Kind == unstable.ArrayTable && parts.IsLast() {
-				counts[key]++
-			}
-			if lines[key] == 0 {
-				lines[key] = line
-			}
-			if n := counts[key]; n > 0 {
-				key = join(key, fmt.Sprint(n-1))
-			}
-		}
-		if node.Kind != unstable.KeyValue {
-			prefix, lines[key] = key, line
-		}
-	}
-	return lines
-}
-
 func join(prefix, key string) string {
 	if prefix == "" {
 		return key
@@ -111,14 +60,14 @@ func join(prefix, key string) string {
 }
 
 func (d *Document) set(override, array string) error {
-	key, text, ok := strings.Cut(override, "=")
+	key, given, ok := strings.Cut(override, "=")
 	parts := strings.Split(strings.TrimSpace(key), ".")
 	if !ok || slices.Contains(parts, "") {
 		return errors.New("write it as section.key=VALUE")
 	}
 	var parsed map[string]any
-	var value any = text
-	if toml.Unmarshal([]byte("value = "+text), &parsed) == nil && len(parsed) == 1 {
+	var value any = given
+	if toml.Unmarshal([]byte("value = "+given), &parsed) == nil && len(parsed) == 1 {
 		value = parsed["value"]
 	}
 	table, path := d.values, ""
@@ -146,7 +95,7 @@ func (d *Document) set(override, array string) error {
 		}
 	}
 	table[parts[0]] = value
-	d.overridden = append(d.overridden, join(path, parts[0]))
+	d.overridden = append(d.overridden, strings.ToLower(join(path, parts[0])))
 	return nil
 }
 
@@ -172,6 +121,7 @@ func (d *Document) place(key string) string {
 	if d.path == "" {
 		return "--set"
 	}
+	key = strings.ToLower(key)
 	within := func(set string) bool { return key == set || strings.HasPrefix(key, set+".") }
 	around := func(set string) bool { return strings.HasPrefix(set, key+".") }
 	changed := slices.ContainsFunc(d.overridden, around)

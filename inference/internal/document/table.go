@@ -6,6 +6,7 @@ import (
 	"math"
 	"slices"
 	"strings"
+	"unicode"
 
 	"github.com/sirenflow/sirenflow/internal/suggest"
 )
@@ -54,7 +55,7 @@ func (t *Table) Check(key string, err error) {
 // Require records a problem if a table that is present lacks any of the keys.
 func (t *Table) Require(keys ...string) {
 	for _, key := range keys {
-		if t.Present() && t.values[key] == nil {
+		if t.respell(key); t.Present() && t.values[key] == nil {
 			t.Failf("", "the key %s is missing; add it", key)
 		}
 	}
@@ -62,16 +63,35 @@ func (t *Table) Require(keys ...string) {
 
 // Value returns a key's value as the parser gave it, or nil.
 func (t *Table) Value(key string) any {
+	t.respell(key)
 	if !slices.Contains(t.asked, key) {
 		t.asked = append(t.asked, key)
 	}
 	return t.values[key]
 }
 
+// respell gives a key's value this spelling if the file has it in another letter
+// case. Any further spelling of it stays, to be refused as unknown.
+func (t *Table) respell(key string) {
+	if t.values[key] != nil {
+		return
+	}
+	for _, given := range t.Keys() {
+		if strings.EqualFold(given, key) && !slices.Contains(t.asked, given) {
+			t.values[key] = t.values[given]
+			delete(t.values, given)
+			return
+		}
+	}
+}
+
 func (t *Table) unknown() error {
 	for _, key := range t.Keys() {
 		if slices.Contains(t.asked, key) {
 			continue
+		}
+		if i := slices.IndexFunc(t.asked, func(known string) bool { return strings.EqualFold(known, key) }); i >= 0 {
+			return fmt.Errorf("%s: %q is given again as %q; spell it %q throughout", t.Place(key), join(t.title, t.asked[i]), key, t.asked[i])
 		}
 		remedy := suggest.Remedy(key, t.asked)
 		for _, other := range t.document.tables {
@@ -120,8 +140,16 @@ func (t *Table) Tables(key string) (tables []*Table) {
 func (t *Table) String(key string, target *string) {
 	if text, ok := t.Value(key).(string); ok && text != "" {
 		*target = text
+		t.checkEscapes(key, text)
 	} else if t.values[key] != nil {
 		t.mismatch(key, "some text in quotes")
+	}
+}
+
+// checkEscapes catches a Windows path such as "data\new.csv", which is valid TOML for something else.
+func (t *Table) checkEscapes(key, text string) {
+	if strings.ContainsFunc(text, unicode.IsControl) {
+		t.Failf(key, "%.80q holds a control character, which a backslash makes; write a path with / or in single quotes", text)
 	}
 }
 
@@ -139,6 +167,7 @@ func (t *Table) Strings(key string, target *[]string) {
 	for _, item := range t.list(key) {
 		if text, _ := item.(string); text != "" {
 			*target = append(*target, text)
+			t.checkEscapes(key, text)
 		} else {
 			t.mismatch(key, "some text in quotes, or a list of such")
 		}
@@ -156,9 +185,14 @@ func (t *Table) Numbers(key string, target *[]float64) {
 	}
 }
 
-// Choice reads one of the given words.
+// Choice reads one of the given words, in any letter case.
 func (t *Table) Choice(key string, target *string, words ...string) {
-	if t.String(key, target); t.values[key] != nil && !slices.Contains(words, *target) {
+	if t.String(key, target); t.values[key] == nil || slices.Contains(words, *target) {
+		return
+	}
+	if i := slices.IndexFunc(words, func(word string) bool { return strings.EqualFold(word, *target) }); i >= 0 {
+		*target = words[i]
+	} else {
 		t.Failf(key, "unknown value %q; %s", *target, suggest.Remedy(*target, words))
 	}
 }
