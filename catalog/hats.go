@@ -1,6 +1,7 @@
 package catalog
 
 import (
+	"bytes"
 	"cmp"
 	"encoding/csv"
 	"errors"
@@ -17,6 +18,7 @@ import (
 	"strings"
 
 	"github.com/sirenflow/sirenflow/astro/healpix"
+	"github.com/sirenflow/sirenflow/formats/text"
 	"github.com/sirenflow/sirenflow/internal/paths"
 )
 
@@ -45,8 +47,12 @@ func readProperties(path string) (map[string]string, error) {
 	if err != nil {
 		return nil, paths.Explain(path, err)
 	}
+	// The bytes stand if they cannot be decoded: Java writes Latin-1, and the file may be nothing of ours.
+	if decoded, err := text.ReadFile(path, mostBytes>>20); err == nil {
+		content = decoded
+	}
 	properties := map[string]string{}
-	for _, line := range propertyLine.FindAllStringSubmatch(strings.TrimPrefix(string(content), "\ufeff"), -1) {
+	for _, line := range propertyLine.FindAllStringSubmatch(string(content), -1) {
 		properties[line[1]] = propertyEscape.ReplaceAllString(line[2], "$1")
 	}
 	return properties, nil
@@ -65,9 +71,9 @@ func readHATS(dir string) (*hatsFolder, error) {
 			continue
 		}
 		h := &hatsFolder{dir: dir, properties: properties, rows: -1}
-		if text := properties["hats_nrows"]; text != "" {
-			if h.rows, err = strconv.ParseInt(text, 10, 64); err != nil || h.rows < 0 {
-				return nil, fmt.Errorf("%s: hats_nrows is %.40q, which is no count; download the file again", filepath.Join(dir, name), text)
+		if stated := properties["hats_nrows"]; stated != "" {
+			if h.rows, err = strconv.ParseInt(stated, 10, 64); err != nil || h.rows < 0 {
+				return nil, fmt.Errorf("%s: hats_nrows is %.40q, which is no count; download the file again", filepath.Join(dir, name), stated)
 			}
 		}
 		return h, nil
@@ -322,17 +328,18 @@ func (t *partitionTree) commonSuffix() string {
 
 // readPartitionList maps each listed cell to false. It returns nil if there is no such file.
 func readPartitionList(path string) (map[healpix.Cell]bool, error) {
-	content, err := os.Open(path)
-	if errors.Is(err, fs.ErrNotExist) {
+	const mostMiB = 256
+	if _, err := os.Stat(path); errors.Is(err, fs.ErrNotExist) {
 		return nil, nil
-	} else if err != nil {
-		return nil, paths.Explain(path, err)
 	}
-	defer content.Close()
-	reader := csv.NewReader(content)
+	content, err := text.ReadFile(path, mostMiB)
+	if err != nil {
+		return nil, err
+	}
+	reader := csv.NewReader(bytes.NewReader(content))
 	header, _ := reader.Read() // without one, the columns are not found
 	column := func(name string) int {
-		return slices.IndexFunc(header, func(field string) bool { return strings.Trim(field, "\ufeff ") == name })
+		return slices.IndexFunc(header, func(field string) bool { return strings.EqualFold(strings.TrimSpace(field), name) })
 	}
 	orders, pixels := column("Norder"), column("Npix")
 	if orders < 0 || pixels < 0 {

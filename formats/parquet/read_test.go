@@ -26,7 +26,7 @@ var (
 func TestNullsKeepTheirRows(t *testing.T) {
 	for _, path := range sparseFiles {
 		file := open(t, path)
-		if want := []table.Info{{Name: "ra", Unit: "deg"}, {Name: "z"}}; !slices.Equal(file.Columns(), want) {
+		if want := []table.Info{{Name: "ra", Unit: "deg"}, {Name: "z"}, {Name: "dec"}, {Name: "magnitude"}}; !slices.Equal(file.Columns(), want) {
 			t.Errorf("%s: columns %v", path, file.Columns())
 		}
 		for batchRows := 1; batchRows <= 4; batchRows++ {

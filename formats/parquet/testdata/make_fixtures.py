@@ -17,10 +17,13 @@ def write_sparse() -> None:
         [
             pa.field("ra", pa.float64(), nullable=False, metadata={"unit": "deg"}),
             pa.field("z", pa.float64()),
+            pa.field("dec", pa.float64()),
+            pa.field("magnitude", pa.float64()),
         ]
     )
     table = pa.table(
-        [[10, 20, 30, 40, 50], [None, None, None, 0.07, None]], schema=schema
+        [[10, 20, 30, 40, 50], [None, None, None, 0.07, None], [5] * 5, [12] * 5],
+        schema=schema,
     )
     layouts: dict[str, dict[str, object]] = {
         "plain": {"use_dictionary": False, "compression": "gzip"},
