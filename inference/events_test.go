@@ -1,7 +1,9 @@
 package inference_test
 
 import (
+	"compress/gzip"
 	"fmt"
+	"io"
 	"os"
 	"path/filepath"
 	"slices"
@@ -222,4 +224,28 @@ func TestAnInjectionFileGivenTwiceIsRefused(t *testing.T) {
 		_, _, err := r.evaluate(r.path("analysis.toml"), override)
 		testenv.WantError(t, err, want)
 	}
+}
+
+func TestAReleaseAsDownloadedNeedsNoLabelOrPrior(t *testing.T) {
+	r := newRelease(t)
+	packed := testenv.Must(os.Open(filepath.Join("..", "gw", "testdata", "posteriors", "o3.h5.gz")))(t)
+	defer packed.Close()
+	content := string(testenv.Must(io.ReadAll(testenv.Must(gzip.NewReader(packed))(t)))(t))
+	const stem, skyMap = "IGWN-GWTC3p0-v2-GW190816_141302_PEDataRelease_", "cosmo_reweight_C01_"
+	r.write("pe/"+stem+"mixed_cosmo.h5", content)
+	r.write("pe/"+stem+"mixed_nocosmo.h5", content)
+	r.skyMaps("maps/"+stem+skyMap+"IMRPhenomXPHM.fits", "maps/"+stem+skyMap+"Mixed.fits")
+	const events = "[events]\nsamples = 'pe/*'\nskymap = 'maps/*'\n"
+
+	result := run(t, r.analysis(catalogSection+events), t.TempDir(), "likelihood.min_event_samples=0", "likelihood.min_injections_per_event=0")
+	if e := result.Events[0]; len(result.Events) != 1 || e.Layout != "PESummary" || e.Label != "C01:IMRPhenomXPHM" || e.Prior != "source_frame" {
+		t.Errorf("%+v", result.Events)
+	}
+	wantSaid(t, strings.Join(result.lines, "\n"), "PESummary, label C01:IMRPhenomXPHM, prior source_frame (the name ends in _cosmo): GW190816_141302")
+	wantSaid(t, fmt.Sprint(result.Provenance.Inputs), skyMap+"IMRPhenomXPHM.fits")
+
+	_, said := r.terms(r.path("own.toml"), "events.skymap=maps/*Mixed*")
+	wantSaid(t, said, "is named for C01:Mixed, but the samples are those of C01:IMRPhenomXPHM")
+	r.write("x.h5", content)
+	r.refuses("[[event]]\nname = 'a'\nsamples = 'x.h5'\n[[event]]\nname = 'b'\nsamples = 'x.h5'\nlabel = 'C01:Mixed'\nprior = 'euclidean'", "one event is given twice")
 }

@@ -147,15 +147,30 @@ func TestConstraints(t *testing.T) {
 
 func TestThePapersAnalysisLoads(t *testing.T) {
 	dir := t.TempDir()
-	testenv.Must(0, os.MkdirAll(filepath.Join(dir, "data", "samples"), 0o777))(t)
-	testenv.Must(0, os.MkdirAll(filepath.Join(dir, "data", "skymaps"), 0o777))(t)
+	for _, folder := range []string{"samples", "skymaps"} {
+		testenv.Must(0, os.MkdirAll(filepath.Join(dir, "data", folder), 0o777))(t)
+	}
 	write := func(name string, content []byte) {
 		testenv.Must(0, os.WriteFile(filepath.Join(dir, name), content, 0o666))(t)
 	}
-	for i := range 235 {
-		write(fmt.Sprintf("data/samples/GW240101_%06d.parquet", i), nil)
-		write(fmt.Sprintf("data/skymaps/IGWN-GW240101_%06d-Skymap.fits%s", i, []string{"", ".gz"}[i%2]), nil)
+	var list []byte
+	for i := range 240 {
+		event := fmt.Sprintf("GW200101_%06d", i)
+		files := []string{
+			"samples/IGWN-GWTC3p0-v2-%s_PEDataRelease_mixed_cosmo.h5", "samples/IGWN-GWTC3p0-v2-%s_PEDataRelease_mixed_nocosmo.h5",
+			"skymaps/IGWN-GWTC3p0-v2-%s_PEDataRelease_cosmo_reweight_C01_Mixed.fits", "skymaps/IGWN-GWTC3p0-v2-%s_PEDataRelease_cosmo_reweight_C01_IMRPhenomXPHM.fits",
+		}
+		if i >= 10 {
+			files = []string{"samples/IGWN-GWTC5p0-1a2b-%s-combined_PEDataRelease.hdf5", "skymaps/IGWN-GWTC5p0-1a2b-%s-IMRPhenomXPHM_SpinTaylor_Skymap_PEDataRelease.fits.gz"}
+		}
+		for _, file := range files {
+			write("data/"+fmt.Sprintf(file, event), nil)
+		}
+		if i < 235 {
+			list = fmt.Appendln(list, event)
+		}
 	}
+	write("data/events.txt", list)
 	load := func(name string) *Analysis {
 		write(name, testenv.Must(os.ReadFile(filepath.Join("..", "examples", "gwtc5-glade", name)))(t))
 		a := testenv.Must(Load(filepath.Join(dir, name)))(t)
@@ -169,7 +184,7 @@ func TestThePapersAnalysisLoads(t *testing.T) {
 		t.Errorf("%d events, and %v free", len(dark.events), dark.model.free())
 	}
 	if !slices.Equal(bright.model.free(), []string{hubble}) || bright.events[0].counterpart == nil ||
-		bright.model.parameters[hubble].form != dark.model.parameters[hubble].form || bright.injections.Generated != dark.injections.Generated {
+		bright.model.parameters[hubble].form != dark.model.parameters[hubble].form || bright.injections != dark.injections {
 		t.Errorf("the bright siren does not fit the dark ones: %+v", bright.model.parameters)
 	}
 }

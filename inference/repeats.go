@@ -40,7 +40,7 @@ func (a *Analysis) checkRepeatedNames() error {
 // A signature is enough of an event to know it again, whatever its name and its file.
 type signature struct {
 	name, path string
-	// file is set where a file holds one event, under however many labels.
+	// file is set for one that holds several analyses.
 	file any
 	// samples is a hash that neither their order nor rounding to single precision changes.
 	samples uint64
@@ -52,7 +52,7 @@ type signature struct {
 func signatureOf(e *eventSettings, p *gw.Posterior) signature {
 	s, chirp := p.Samples, make([]float64, p.Samples.Len())
 	own := signature{name: e.name, path: e.samples.Path, gps: p.GPS}
-	if info, err := os.Stat(own.path); err == nil && p.Layout != "table" && len(p.Labels) > 1 {
+	if info, err := os.Stat(own.path); err == nil && len(p.Labels) > 1 && p.Layout != "table" {
 		own.file = paths.Identity(own.path, info)
 	}
 	for i, mass1 := range s.Mass1 {
@@ -89,7 +89,7 @@ func checkRepeatedEvents(events []signature) error {
 			switch {
 			case e.samples == earlier.samples:
 				sign = "have the same samples"
-			case e.file != nil && e.file == earlier.file:
+			case e.file != nil && e.file == earlier.file && math.Abs(e.gps-earlier.gps) < 1 && e.resembles(earlier):
 				sign = "are two analyses in one file"
 			case e.simultaneous(earlier) && !simulated(e) && !simulated(earlier):
 				sign = fmt.Sprintf("both merge at GPS time %.0f, with like masses and distances", e.gps)

@@ -75,7 +75,7 @@ weighting L^epsilon. Start with: sirenflow demo`,
 	simulate := group(&cobra.Command{Use: "simulate", Short: "Make test data with a known truth"})
 	simulate.AddCommand(a.universeCommand(), a.simulateCatalogCommand())
 	root.AddCommand(a.demoCommand(), a.runCommand(), a.mapCommand(), a.priorCommand(), a.likelihoodCommand(), a.catalogCommand(), simulate)
-	root.AddCommand(a.compareCommand(), a.combineCommand())
+	root.AddCommand(a.eventsCommand(), a.inspectCommand(), a.compareCommand(), a.combineCommand())
 	return root
 }
 
