@@ -15,7 +15,8 @@ import (
 // What follows writes files that h5py will not: a root group with one object, "x".
 
 const (
-	nowhere = ^uint64(0)
+	nowhere   = ^uint64(0)
+	gzip, lzf = 1, 32000
 	// payloadAt is the address of the bytes that a crafted object may point to.
 	payloadAt = 96
 )
@@ -74,10 +75,10 @@ func dataset(datatype []byte, shape []uint64, others ...[]byte) []byte {
 
 func contiguous(address, size uint64) []byte { return message(0x08, 3, 1, address, size) }
 
-// gzipChunk is the layout and the filter of one chunk of bytes at payloadAt.
-func gzipChunk(size, stored uint64) []byte {
+// oneChunk is the layout and the filter of a chunk of bytes at payloadAt.
+func oneChunk(filter uint16, size, stored uint64) []byte {
 	return pack(message(0x08, 4, 2, 2, 2, 8, size, uint64(1), 1, stored, uint32(0), uint64(payloadAt)),
-		message(0x0b, 2, 1, uint16(1), uint16(0), uint16(0)))
+		message(0x0b, 1, 1, make([]byte, 6), filter, make([]byte, 6)))
 }
 
 func group(links ...[]byte) []byte {
@@ -127,7 +128,9 @@ func TestLimitsGiveQuickRefusals(t *testing.T) {
 		want            string
 		object, payload []byte
 		size            int
-		use             func(*hdf5.File) error
+		// room is what a list may allocate on the way to its limit.
+		room uint64
+		use  func(*hdf5.File) error
 	}{
 		{want: "a datatype nested more than 32 deep", object: dataset(nested, one)},
 		{want: "more than 32 dimensions", object: dataset(byteType, make([]uint64, 33))},
@@ -135,7 +138,7 @@ func TestLimitsGiveQuickRefusals(t *testing.T) {
 		{want: "or 256 names", object: group(softLink("a", strings.Repeat("./", 257))), use: whole("x/a")},
 		{want: "more than 4096 bytes", object: group(softLink("a", strings.Repeat("n", 4097))), use: whole("x/a")},
 		{want: "an object header of more than 64 MiB", object: header(message(0x10, uint64(4096), uint64(64<<20))), size: 65 << 20},
-		{want: "more than 131072 messages", object: header(bytes.Repeat(message(0x0d), 1<<17+1))},
+		{want: "more than 131072 messages", object: header(bytes.Repeat(message(0x0d), 1<<17+1)), room: 40 << 20},
 		{
 			want: "a B-tree more than 32 deep", payload: pack("TREE", 1, 33, make([]byte, 18)),
 			object: dataset(byteType, one, message(0x08, 3, 2, 2, uint64(payloadAt), uint32(1), uint32(1))),
@@ -148,13 +151,17 @@ func TestLimitsGiveQuickRefusals(t *testing.T) {
 		{want: "more than 134217728 rows were never written", object: dataset(byteType, []uint64{1<<27 + 1}, contiguous(nowhere, 1<<27+1)), use: streamed("/", "x")},
 		{want: "a row of more than 1 MiB", object: dataset(compoundOf(1<<20+1, "\x00\x00\x00", byteType), one, contiguous(nowhere, 1<<20+1)), use: streamed("x", "m")},
 		{
-			want: "more than 65536 columns", use: streamed("x", "m"),
+			want: "more than 65536 columns", use: streamed("x", "m"), room: 40 << 20,
 			object: dataset(compoundOf(1<<17, "\x00\x00\x00", arrayOf(256, 1<<17, arrayOf(256, 512, arrayOf(2, 2, byteType)))), one),
 		},
-		{want: "a chunk of more than 4 GiB", object: dataset(byteType, one, gzipChunk(1<<32+1, 10))},
-		{want: "holding a chunk of more than 256 MiB", object: dataset(byteType, one, gzipChunk(1<<30, 10))},
-		{want: "a chunk of 1073741824 bytes is stored in 10", object: dataset(byteType, one, gzipChunk(1<<30, 10)), use: streamed("/", "x")},
-		{want: "longer than its rows", object: dataset(byteType, one, gzipChunk(1000, uint64(len(bomb)))), payload: bomb},
+		{want: "a chunk of more than 4 GiB", object: dataset(byteType, one, oneChunk(gzip, 1<<32+1, 10))},
+		{want: "holding a chunk of more than 256 MiB", object: dataset(byteType, one, oneChunk(gzip, 1<<30, 10))},
+		{want: "a chunk of 1073741824 bytes is stored in 10", object: dataset(byteType, one, oneChunk(gzip, 1<<30, 10)), use: streamed("/", "x")},
+		{want: "longer than its rows", object: dataset(byteType, one, oneChunk(gzip, 1000, uint64(len(bomb)))), payload: bomb},
+		{want: "longer than its rows", object: dataset(byteType, one, oneChunk(lzf, 10, 5)), payload: pack(0, 7, 0xe0, 0xff, 0)},
+		{want: "a copy starts before the data", object: dataset(byteType, one, oneChunk(lzf, 10, 4)), payload: pack(0, 7, 0x20, 1)},
+		{want: "does not decompress: unexpected EOF", object: dataset(byteType, one, oneChunk(lzf, 10, 3)), payload: pack(9, 7, 7)},
+		{want: "its headers and groups overlap", object: header(message(0x10, uint64(4096), uint64(4096)), message(0x10, uint64(4104), uint64(4088))), size: 8192},
 		{
 			want: "a string of more than 64 MiB", payload: pack(uint32(1<<31), uint64(0), uint32(1)),
 			object: dataset(pack(0x19, 1, 0, 0, uint32(16), byteType), one, contiguous(payloadAt, 16)),
@@ -165,8 +172,7 @@ func TestLimitsGiveQuickRefusals(t *testing.T) {
 		}
 		f := openFile(t, craft(t, c.object, c.payload, c.size))
 		var err error
-		// Only the two longest lists take any room, in proportion to their limits.
-		if size := allocated(func() { err = c.use(f) }); size > 1<<20 && !strings.Contains(c.want, "messages") && !strings.Contains(c.want, "columns") || size > 40<<20 {
+		if size := allocated(func() { err = c.use(f) }); size > max(c.room, 1<<20) {
 			t.Errorf("%s: allocated %d bytes", c.want, size)
 		}
 		wantError(t, err, "file.h5: ", c.want, "; ")

@@ -36,7 +36,9 @@ print(json.dumps([{"Tables": describe(p), "Contents": contents(p)} for p in sys.
 	}
 	for i, path := range paths {
 		compareContents(t, path, want[i].Contents)
-		compare(t, path, want[i].Tables, 0)
+		if len(want[i].Tables) > 0 {
+			compare(t, path, want[i].Tables, 0)
+		}
 	}
 }
 
@@ -66,6 +68,9 @@ with h5py.File(sys.argv[1], "w", libver="latest", userblock_size=512) as f:
     tree = np.arange(6300).reshape(-1, 3)
     f.create_dataset("tree/plain", data=tree, chunks=(1, 1), maxshape=(None, None))
     f.create_dataset("tree/gzip", data=tree[:100], chunks=(1, 1), maxshape=(None, None), compression=1)
+    early = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
+    early.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY), early.set_attr_phase_change(0, 0)
+    f.create_dataset("implicit", data=tree[:9], chunks=(2, 2), maxshape=(14, 7), dcpl=early, track_times=True).attrs["a"] = True
     x = f.create_dataset("links/x", data=[1.0])
     for i in range(1500):
         f[f"links/{i:0{10 + i % 900}}"] = h5py.SoftLink("nowhere") if i % 50 else x
