@@ -147,16 +147,19 @@ func TestLimits(t *testing.T) {
 
 func FuzzRead(f *testing.F) {
 	for _, name := range []string{"types", "ascii", "spot_ring_1024E", "spot_nested_partial", "spot_uniq_unsigned", "spot_uniq_32bit", "compressed_image"} {
-		f.Add(plain(f, name))
-		f.Add(contents(f, fixture(name)))
+		f.Add(plain(f, name), uint8(0))
+		f.Add(contents(f, fixture(name)), uint8(0))
+	}
+	for pick := uint8(1); pick < 66; pick += 4 {
+		f.Add(plain(f, "types"), pick)
 	}
 	// Small tables leave the fuzzer little but their cards to change.
 	small := written(f, fits.Column{Name: "PROB", Floats: ramp(12)})
-	f.Add(edit(small, "ORDERING='RING'", "NSIDE=1", "TSCAL1=2.0D0", "TZERO1=1"))
-	f.Add(edit(small, "ORDERING='NESTED'", "NAXIS1=96", "NAXIS2=1", "TFORM1='12K'", "TNULL1=0", "OBJECT='a&'", "CONTINUE='b'"))
-	f.Add(edit(small, "TFORM1='8A'", "TDIM1='(8)'"))
+	f.Add(edit(small, "ORDERING='RING'", "NSIDE=1", "TSCAL1=2.0D0", "TZERO1=1"), uint8(0))
+	f.Add(edit(small, "ORDERING='NESTED'", "NAXIS1=96", "NAXIS2=1", "TFORM1='12K'", "TNULL1=0", "OBJECT='a&'", "CONTINUE='b'"), uint8(0))
+	f.Add(edit(small, "TFORM1='8A'", "TDIM1='(8)'"), uint8(0))
 	path := filepath.Join(f.TempDir(), "file")
-	f.Fuzz(func(t *testing.T, data []byte) {
+	f.Fuzz(func(t *testing.T, data []byte, pick uint8) {
 		check(t, os.WriteFile(path, data, 0o600))
 		namesTheFile := func(err error) {
 			if err != nil && (!strings.HasPrefix(err.Error(), path+": ") || strings.HasPrefix(err.Error(), path+": panic")) {
@@ -167,12 +170,11 @@ func FuzzRead(f *testing.F) {
 		if namesTheFile(err); err != nil {
 			return
 		}
-		options := testenv.Options(t, 1)
-		for i, column := range file.Columns() {
-			source := file.Select(table.Column{Name: column.Name, Kind: []table.Kind{table.Label, table.Float, table.Int}[(i+len(column.Name))%3]})
-			_, err := pipeline.Run(t.Context(), options, source, pipeline.Discard())
-			namesTheFile(err)
-		}
+		columns := file.Columns()
+		kind := []table.Kind{table.Float, table.Int, table.Label}[pick%3]
+		source := file.Select(table.Column{Name: columns[int(pick/3)%len(columns)].Name, Kind: kind})
+		_, err = pipeline.Run(t.Context(), testenv.Options(t, 1), source, pipeline.Discard())
+		namesTheFile(err)
 		cells, values, err := scan(t, path, "")
 		if namesTheFile(err); err == nil {
 			_, err := healpix.NewMap(cells, values)
