@@ -116,9 +116,10 @@ func TestPyArrowReadsImportedEvents(t *testing.T) {
 	got := testenv.Python(t, "pyarrow", `
 import json, math, sys
 import pyarrow.parquet as pq
-events = json.loads(pq.read_metadata(sys.argv[1]).metadata[b"sirenflow.events"])
-samples = pq.read_table(sys.argv[1], filters=[("event", "=", 1), ("uniq", "=", 0)]).to_pydict()
-sky = pq.read_table(sys.argv[1], filters=[("event", "=", 0), ("uniq", ">", 0)]).to_pydict()
+file = pq.ParquetFile(sys.argv[1])
+events, rows = json.loads(file.metadata.metadata[b"sirenflow.events"]), file.read().to_pylist()
+samples = {name: [row[name] for row in rows if row["event"] == 1 and row["uniq"] == 0] for name in rows[0]}
+sky = {name: [row[name] for row in rows if row["event"] == 0 and row["uniq"] > 0] for name in rows[0]}
 print([(e["name"], e["prior"]) for e in events], samples["mass_1"], samples["prior_density"], samples["ra"])
 print(round(sum(sky["probability"]), 9), round(sum(1 / 12 / 4 ** (int(math.log(u, 4) + 1e-12) - 1) for u in sky["uniq"]), 9))
 `, r.path("imported.parquet"))

@@ -84,8 +84,10 @@ func (a *Analysis) readSingles(singles []*document.Table, common gw.PosteriorFil
 		t.Require("name")
 		t.String("name", &name)
 		a.readPath(t, "samples", &path)
-		if same := matching(name, patterned); path == "" && len(same) > 0 && slices.Min(same) == slices.Max(same) {
-			name = same[0]
+		if path == "" {
+			if same := matching(name, patterned); len(same) > 0 && slices.Min(same) == slices.Max(same) {
+				name = same[0]
+			}
 		}
 		if slices.Contains(named, name) {
 			t.Failf("name", "%s is given twice; keep one", name)

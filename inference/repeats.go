@@ -9,6 +9,7 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"strings"
 
 	"github.com/sirenflow/sirenflow/gw"
 	"github.com/sirenflow/sirenflow/internal/paths"
@@ -17,24 +18,37 @@ import (
 // An event that is given twice counts twice, and narrows the posterior with no other sign.
 
 func (a *Analysis) checkRepeatedNames() error {
-	released := make([]string, len(a.events))
-	for i, e := range a.events {
-		if released[i] = releaseName.FindString(e.name); released[i] == "" && e.imported == nil {
-			released[i] = releaseName.FindString(filepath.Base(e.samples.Path))
+	byName, byDay := map[string]*eventSettings{}, map[string][]*eventSettings{}
+	for i := range a.events {
+		e := &a.events[i]
+		if earlier := byName[e.name]; earlier != nil && earlier.samples.Path == e.samples.Path {
+			return fmt.Errorf("%s is given twice, as the samples of %s; keep one", e.samples.Path, e.name)
+		} else if earlier != nil {
+			return fmt.Errorf("%s is given twice, by %s and %s; narrow the pattern, or choose with samples under [[event]]", e.name, earlier.samples.Path, e.samples.Path)
 		}
-		for k, earlier := range a.events[:i] {
-			switch {
-			case e.name == earlier.name && e.samples.Path == earlier.samples.Path:
-				return fmt.Errorf("%s is given twice, as the samples of %s; keep one", e.samples.Path, e.name)
-			case e.name == earlier.name:
-				return fmt.Errorf("%s is given twice, by %s and %s; narrow the pattern, or choose with samples under [[event]]", e.name, earlier.samples.Path, e.samples.Path)
-			case released[i] != "" && mayBeSame(released[i], released[k]):
+		byName[e.name] = e
+		name := e.releaseName()
+		if name == "" {
+			continue
+		}
+		day, _, _ := strings.Cut(name, "_")
+		for _, earlier := range byDay[day] {
+			if mayBeSame(name, earlier.releaseName()) {
 				return fmt.Errorf("one event is given twice, as %s (%s) and %s (%s); keep one or, if they are two, give each its own full name",
 					earlier.name, earlier.samples.Path, e.name, e.samples.Path)
 			}
 		}
+		byDay[day] = append(byDay[day], e)
 	}
 	return nil
+}
+
+// releaseName is the GW name in the event's name or else in its file's, or "".
+func (e *eventSettings) releaseName() string {
+	if name := releaseName.FindString(e.name); name != "" || e.imported != nil {
+		return name
+	}
+	return releaseName.FindString(filepath.Base(e.samples.Path))
 }
 
 // A signature is enough of an event to know it again, whatever its name and its file.
@@ -45,23 +59,32 @@ type signature struct {
 	// samples is a hash that neither their order nor rounding to single precision changes.
 	samples uint64
 	gps     float64
-	// chirpMass and distance are the ranges that hold 90 % of the samples.
+	// chirpMass and distance are the ranges that hold 90 % of the samples, if it is traceable.
 	chirpMass, distance [2]float64
 }
 
 func signatureOf(e *eventSettings, p *gw.Posterior) signature {
-	s, chirp := p.Samples, make([]float64, p.Samples.Len())
-	own := signature{name: e.name, path: e.samples.Path, gps: p.GPS}
+	s, own := p.Samples, signature{name: e.name, path: e.samples.Path, gps: p.GPS}
 	if info, err := os.Stat(own.path); err == nil && len(p.Labels) > 1 && p.Layout != "table" {
 		own.file = paths.Identity(own.path, info)
 	}
+	var mixer rand.PCG
 	for i, mass1 := range s.Mass1 {
-		chirp[i] = math.Pow(mass1*s.Mass2[i], 0.6) / math.Pow(mass1+s.Mass2[i], 0.2)
-		own.samples += rand.NewPCG(uint64(math.Float32bits(float32(mass1))), uint64(math.Float32bits(float32(s.Distance[i])))).Uint64()
+		mixer.Seed(uint64(math.Float32bits(float32(mass1))), uint64(math.Float32bits(float32(s.Distance[i]))))
+		own.samples += mixer.Uint64()
 	}
-	own.chirpMass, own.distance = centralRange(chirp), centralRange(s.Distance)
+	if own.traceable() {
+		chirp := make([]float64, s.Len())
+		for i, mass1 := range s.Mass1 {
+			chirp[i] = math.Pow(mass1*s.Mass2[i], 0.6) / math.Pow(mass1+s.Mass2[i], 0.2)
+		}
+		own.chirpMass, own.distance = centralRange(chirp), centralRange(s.Distance)
+	}
 	return own
 }
+
+// traceable reports whether another analysis of the event could be known for one.
+func (s signature) traceable() bool { return s.gps != 0 || s.file != nil }
 
 func centralRange(values []float64) [2]float64 {
 	sorted := slices.Sorted(slices.Values(values))
@@ -79,24 +102,29 @@ func (s signature) resembles(other signature) bool {
 }
 
 func checkRepeatedEvents(events []signature) error {
-	// Simulations often put all their mergers at one time, which then tells nothing.
-	simulated := func(e signature) bool {
-		return slices.ContainsFunc(events, func(other signature) bool { return e.simultaneous(other) && !e.resembles(other) })
+	twice := func(a, b signature, sign string) error {
+		return fmt.Errorf("%s (%s) and %s (%s) %s, so one event is given twice; keep one", a.name, a.path, b.name, b.path, sign)
 	}
+	bySamples := map[uint64]signature{}
+	for _, e := range events {
+		if earlier, ok := bySamples[e.samples]; ok {
+			return twice(earlier, e, "have the same samples")
+		}
+		bySamples[e.samples] = e
+	}
+	events = slices.DeleteFunc(slices.Clone(events), func(e signature) bool { return !e.traceable() })
+	// Simulations often put all their mergers at one time, which then tells nothing.
+	simulated := make([]bool, len(events))
 	for i, e := range events {
-		for _, earlier := range events[:i] {
-			var sign string
+		simulated[i] = slices.ContainsFunc(events, func(other signature) bool { return e.simultaneous(other) && !e.resembles(other) })
+		for k, earlier := range events[:i] {
 			switch {
-			case e.samples == earlier.samples:
-				sign = "have the same samples"
-			case e.file != nil && e.file == earlier.file && math.Abs(e.gps-earlier.gps) < 1 && e.resembles(earlier):
-				sign = "are two analyses in one file"
-			case e.simultaneous(earlier) && !simulated(e) && !simulated(earlier):
-				sign = fmt.Sprintf("both merge at GPS time %.0f, with like masses and distances", e.gps)
-			default:
-				continue
+			case math.Abs(e.gps-earlier.gps) >= 1 || !e.resembles(earlier):
+			case e.file != nil && e.file == earlier.file:
+				return twice(earlier, e, "are two analyses in one file")
+			case e.gps != 0 && !simulated[i] && !simulated[k]:
+				return twice(earlier, e, fmt.Sprintf("both merge at GPS time %.0f, with like masses and distances", e.gps))
 			}
-			return fmt.Errorf("%s (%s) and %s (%s) %s, so one event is given twice; keep one", earlier.name, earlier.path, e.name, e.path, sign)
 		}
 	}
 	return nil

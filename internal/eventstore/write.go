@@ -9,6 +9,7 @@ import (
 	"slices"
 	"strconv"
 
+	"github.com/sirenflow/sirenflow/astro/healpix"
 	"github.com/sirenflow/sirenflow/gw"
 	"github.com/sirenflow/sirenflow/internal/atomicfile"
 	"github.com/sirenflow/sirenflow/internal/parquetfile"
@@ -64,9 +65,7 @@ func (w *Writer) Add(r Record, p *gw.Posterior, sky *gw.SkyMap) error {
 	var uniqs []int64
 	var probabilities []float64
 	if sky != nil {
-		for cell, probability := range sky.Cells().All() {
-			uniqs, probabilities = append(uniqs, int64(cell)), append(probabilities, probability)
-		}
+		uniqs, probabilities = coarsen(sky, r.Floor)
 	}
 	r.Cells = int64(len(uniqs))
 	w.records = append(w.records, r)
@@ -80,6 +79,27 @@ func (w *Writer) Add(r Record, p *gw.Posterior, sky *gw.SkyMap) error {
 	}
 	none = slices.Repeat([]float64{math.NaN()}, len(uniqs))
 	return w.group(slices.Repeat([]int64{index}, len(uniqs)), none, none, none, none, none, none, uniqs, probabilities)
+}
+
+// coarsen splits only the cells that hold floor or more. A map that was coarsened
+// while it was read keeps more detail, since its total was not yet known.
+func coarsen(sky *gw.SkyMap, floor float64) (uniqs []int64, probabilities []float64) {
+	var visit func(healpix.Cell)
+	visit = func(cell healpix.Cell) {
+		switch probability := sky.Probability(cell); {
+		case probability == 0:
+		case probability < floor || sky.Cells().Find(cell) >= 0:
+			uniqs, probabilities = append(uniqs, int64(cell)), append(probabilities, probability)
+		default:
+			for _, child := range cell.Children() {
+				visit(child)
+			}
+		}
+	}
+	for base := range healpix.CellCount(0) {
+		visit(healpix.NewCell(0, base))
+	}
+	return uniqs, probabilities
 }
 
 func (w *Writer) group(columns ...any) error {

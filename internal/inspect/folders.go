@@ -92,7 +92,7 @@ func (in *inspection) prior(ctx context.Context, dir string) error {
 	for _, file := range manifest.Files {
 		in.size += file.Bytes
 	}
-	err := in.briefly(ctx, func(ctx context.Context) error {
+	err := in.briefly(ctx, patience, func(ctx context.Context) error {
 		_, err := prior.Open(ctx, dir)
 		return err
 	})

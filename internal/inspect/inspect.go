@@ -28,7 +28,9 @@ const (
 	// A file of up to smallBytes is read to its end. A larger one is read for no longer than patience.
 	smallBytes = 32 << 20
 	patience   = time.Second
-	mostListed = 40
+	// A posterior's label and prior come only with its samples, which are a small part of a large file.
+	posteriorPatience = 20 * time.Second
+	mostListed        = 40
 )
 
 // Options say how far to look.
@@ -145,12 +147,12 @@ func (in *inspection) list(names []string) string {
 
 var errTooLong = errors.New("it is large, so its rows were not read; --all reads them")
 
-// briefly returns errTooLong if a large file outlasts our patience.
-func (in *inspection) briefly(ctx context.Context, read func(context.Context) error) error {
+// briefly returns errTooLong if a large file takes longer than the limit.
+func (in *inspection) briefly(ctx context.Context, limit time.Duration, read func(context.Context) error) error {
 	if in.All || in.size <= smallBytes {
 		return read(ctx)
 	}
-	limited, cancel := context.WithTimeoutCause(ctx, patience, errTooLong)
+	limited, cancel := context.WithTimeoutCause(ctx, limit, errTooLong)
 	defer cancel()
 	err := read(limited)
 	if errors.Is(err, errTooLong) || errors.Is(err, context.DeadlineExceeded) && ctx.Err() == nil {

@@ -102,7 +102,7 @@ func TestTheAreaOfASkyMap(t *testing.T) {
 	const order, sigma = 6, 5 * math.Pi / 180
 	probabilities := make([]float64, healpix.CellCount(order))
 	for i := range probabilities {
-		_, dec := healpix.Cell(4<<(2*order) + i).Center()
+		_, dec := healpix.NewCell(order, int64(i)).Center()
 		probabilities[i] = math.Exp((math.Sin(dec) - 1) / sigma / sigma)
 	}
 	path := filepath.Join(t.TempDir(), "spot.fits")
@@ -129,7 +129,7 @@ func TestACutOffFileIsAnError(t *testing.T) {
 
 func TestOnlyALargeFileHasADeadline(t *testing.T) {
 	for in, limited := range map[*inspection]bool{{size: smallBytes}: false, {size: smallBytes + 1}: true, {size: 1 << 40, Options: Options{All: true}}: false} {
-		err := in.briefly(t.Context(), func(ctx context.Context) error {
+		err := in.briefly(t.Context(), patience, func(ctx context.Context) error {
 			if _, has := ctx.Deadline(); has {
 				return fmt.Errorf("reading: %w", context.DeadlineExceeded)
 			}

@@ -44,7 +44,7 @@ func (in *inspection) fits(ctx context.Context) error {
 		return nil
 	case probability:
 		in.say("holds", "a sky map, for the key skymap")
-		return in.settle(in.briefly(ctx, in.skyMap))
+		return in.settle(in.briefly(ctx, patience, in.skyMap))
 	case ours:
 		in.say("holds", "a map that sirenflow made, of format version %s", version)
 	case len(m.Columns) == 1 && m.Order >= 0:
@@ -52,7 +52,7 @@ func (in *inspection) fits(ctx context.Context) error {
 	default:
 		in.say("holds", "a map whose first column could serve as catalog.threshold or as map.density")
 	}
-	return in.settle(in.briefly(ctx, func(ctx context.Context) error { return in.mapValues(ctx, m) }))
+	return in.settle(in.briefly(ctx, patience, func(ctx context.Context) error { return in.mapValues(ctx, m) }))
 }
 
 func (in *inspection) skyMap(ctx context.Context) error {

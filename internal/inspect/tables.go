@@ -18,27 +18,38 @@ import (
 	"github.com/sirenflow/sirenflow/pipeline"
 )
 
-var eventLine = regexp.MustCompile(`GW\d{6}`)
+var eventName = regexp.MustCompile(`GW\d{6}(_\d{6})?`)
 
 // plainTable describes text, or any other format that holds just one table.
 func (in *inspection) plainTable(ctx context.Context) error {
 	galaxies, notGalaxies := catalog.Open(catalog.Layout{}, in.path)
 	t, err := formats.Open(in.path)
-	switch lines := in.firstLines(); {
-	case notGalaxies == nil:
+	if notGalaxies == nil {
 		// A survey's own text may have no header.
 		if err == nil && !slices.ContainsFunc(t.Columns(), func(c table.Info) bool { return c.Name == "null" }) {
 			in.columns(t)
 		}
 		return in.catalogue(ctx, galaxies)
-	case len(lines) > 0 && eventLine.MatchString(lines[len(lines)-1]) && (err != nil || table.Find(t.Columns(), "ra") < 0):
+	}
+	if in.isEventList() {
 		in.say("holds", "a list of events, for the key list under [events]")
 		return nil
-	case err != nil:
+	}
+	if err != nil {
 		return err
 	}
 	in.columns(t)
 	return in.content(ctx, t, notGalaxies)
+}
+
+// isEventList wants another GW name on each line but a header, unlike a table of samples that names its event.
+func (in *inspection) isEventList() bool {
+	lines, names := in.firstLines(), map[string]bool{}
+	for _, line := range lines {
+		names[eventName.FindString(line)] = true
+	}
+	delete(names, "")
+	return len(names) > 0 && len(names) >= len(lines)-1
 }
 
 func (in *inspection) columns(t table.Table) {

@@ -15,7 +15,7 @@ import (
 func (in *inspection) posterior(ctx context.Context) (known bool, err error) {
 	var p *gw.Posterior
 	read := func(file gw.PosteriorFile) error {
-		return in.briefly(ctx, func(ctx context.Context) (err error) {
+		return in.briefly(ctx, posteriorPatience, func(ctx context.Context) (err error) {
 			file.Path = in.path
 			p, err = file.Read(ctx, in.Resources)
 			return err
@@ -80,7 +80,7 @@ func (in *inspection) ranges(s gw.Samples) {
 func (in *inspection) injections(ctx context.Context) (known bool, err error) {
 	var set *gw.InjectionSet
 	read := func(file gw.InjectionFile) error {
-		return in.briefly(ctx, func(ctx context.Context) (err error) {
+		return in.briefly(ctx, patience, func(ctx context.Context) (err error) {
 			file.Path = in.path
 			set, err = file.Read(ctx, in.Resources)
 			return err
