@@ -145,6 +145,8 @@ func (r *posteriorReader) checkFrame(plan columnPlan) error {
 		return nil
 	}
 	switch sign := firstColumn(t, "comoving_volume", "redshift"); {
+	case r.Layout == pycbcLayout && r.masses != nil:
+		return r.errorf("sampled masses in the source frame, and does not say in which frame mass1 is; %s", remedy)
 	case sign == "":
 	case sign == "redshift" && r.Layout != pycbcLayout:
 		r.warn("mass1 is taken to be in the detector frame, though there is a column redshift; %s", remedy)

@@ -49,6 +49,10 @@ func (r *posteriorReader) openPESummary(t tree, analyses map[string][]string, la
 	if r.distance = recorded.distance(); r.distance.unknown == unrecordedPrior && strings.Contains(r.Label, "Mixed") {
 		r.inheritPriors(t)
 	}
+	if r.masses != nil && r.file.Prior != ColumnPrior && flavourOf(r.file.Path) != unnamed {
+		r.warn("every release is flat in the component masses, but this file records %s, which is divided out; check that its samples follow that",
+			r.masses.describe())
+	}
 	reweighting := t.strings(r.Label + "/meta_data/meta_data/reweighting")
 	r.distance = r.distance.inRelease(r.file.Path, strings.Join(reweighting, ""))
 	return t.failure()

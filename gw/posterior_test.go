@@ -34,7 +34,7 @@ const (
 var fixtureSamples = []float64{30, 36, 50, 9, 20, 29, 10, 8, 100, 1000, 5000, 400, 1, 2, 3, 6, 0.5, -0.5, 1.5, 0}
 
 // posteriorFixture returns a file of testdata, with HDF5 unzipped.
-func posteriorFixture(t testing.TB, name string) string {
+func posteriorFixture(t *testing.T, name string) string {
 	if content, err := os.ReadFile(filepath.Join(posteriorFixtures, name)); err == nil {
 		return string(content)
 	}
@@ -295,12 +295,12 @@ def read(path):
         s = {name: values[:] for name, values in file["samples"].items()}
         z, d = s["redshift"], s["distance"]
         slope = d / (1 + z) + (1 + z) * Planck15.hubble_distance.value / Planck15.efunc(z)
-        prior = Planck15.differential_comoving_volume(z[:200]).value / (slope * (1 + z) ** 2)[:200]
+        prior = Planck15.differential_comoving_volume(z[:30]).value / (slope * (1 + z) ** 2)[:30]
         yield "", [s["mass1"] * (1 + z), s["mass2"] * (1 + z), d, s["ra"], s["dec"]], prior
     for label in (name for name in file if name.endswith("_posterior")):
         s = file[label][:]
         names = "m1_detector_frame_Msun m2_detector_frame_Msun luminosity_distance_Mpc right_ascension declination"
-        yield label, [s[name] for name in names.split()], s["luminosity_distance_Mpc"][:200] ** 2
+        yield label, [s[name] for name in names.split()], s["luminosity_distance_Mpc"][:30] ** 2
 print(json.dumps([
     dict(path=path, label=label, digest=hashlib.sha256(np.concatenate(columns).astype("<f8")).hexdigest(), prior=(prior / prior[0]).tolist())
     for path in sys.argv[1:] for label, columns, prior in read(path)]))`
@@ -326,8 +326,10 @@ print(json.dumps([
 }
 
 func FuzzPosteriorJSON(f *testing.F) {
-	f.Add(posteriorFixture(f, "bilby_name.json"))
-	f.Add(posteriorFixture(f, "pesummary.json"))
+	f.Add(`{"posterior": {"content": {"mc": [9], "q": [0.5], "dL": [400], "weights": [1]}},
+"priors": {"luminosity_distance": {"__name__": "UniformSourceFrame", "kwargs": {"cosmology": {"__cosmology__": true, "H0": 70, "Om0": 0.3}}}}}`)
+	f.Add(`{"a": {"posterior_samples": {"parameter_names": ["m1", "m2", "dL"], "samples": [[9, 8, 400]]},
+"priors": {"analytic": {"luminosity_distance": "PowerLaw(alpha=2)", "chirp_mass": "Uniform()", "mass_ratio": "LogUniform()"}}}}`)
 	f.Fuzz(func(t *testing.T, content string) {
 		if p, err := (gw.PosteriorFile{Path: testenv.File(t, "x", content)}).Read(t.Context(), testenv.Options(t, 1)); err == nil {
 			testenv.Must(0, p.Samples.Check())(t)

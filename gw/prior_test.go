@@ -147,6 +147,13 @@ func TestRecordedPriorsHaveBilbysDensity(t *testing.T) {
 	}
 }
 
+func TestAReleaseWithAnotherMassPriorIsDoubted(t *testing.T) {
+	uniform := "Uniform(minimum=0.1, maximum=100)"
+	p := readPosterior(t, gw.PosteriorFile{Path: pesummaryJSON(t, o4Name, map[string]map[string]string{"run": {"chirp_mass": uniform, "mass_ratio": uniform}})})
+	wantPrior(t, p, gw.SourceFramePrior, "Uniform in chirp_mass and Uniform in mass_ratio")
+	wantWarning(t, p, "every release is flat")
+}
+
 func TestPriorsThatAreNotUnderstoodAreNotReplaced(t *testing.T) {
 	for repr, fragment := range map[string]string{
 		"PowerLaw(alpha=1+1)":                                  "alpha is not given as a plain number",

@@ -20,6 +20,11 @@ from astropy.table import Table
 from ligo.skymap import io, moc
 
 O3, O4 = "C01:IMRPhenomXPHM", "C00:IMRPhenomXPHM-SpinTaylor"
+EUCLIDEAN = writers.euclidean()
+# The source-frame prior, with its cosmology recorded in three ways.
+NAMED, INLINE, INLINE_FLAT = map(
+    writers.source_frame, ["Planck15_LAL", writers.INLINE_LAL, writers.LAL]
+)
 
 
 class Event:
@@ -32,10 +37,8 @@ class Event:
         self.sky_map = Table.read(case / entry["skymap"])
         self.is_euclidean = self.prior == "euclidean"
 
-    def priors(self, cosmology="Planck15_LAL"):
-        if self.is_euclidean:
-            return writers.euclidean()
-        return writers.source_frame(cosmology)
+    def priors(self, source_frame=NAMED):
+        return EUCLIDEAN if self.is_euclidean else source_frame
 
     def o3_name(self):
         flavour = "nocosmo" if self.is_euclidean else "cosmo"
@@ -51,14 +54,14 @@ class Event:
 def gwtc3(event, folder):
     path, analyses = folder / event.o3_name(), {"C01:Mixed": event.decoy}
     analyses[O3] = event.samples
-    writers.pesummary(path, analyses, {O3: writers.euclidean()}, compression=4)
+    writers.pesummary(path, analyses, {O3: EUCLIDEAN}, compression=4)
     return path, None
 
 
 def gwtc4(event, folder):
     path, analyses = folder / event.o4_name(), {"C00:Mixed": event.decoy}
     analyses |= {O4: event.samples, "C00:SEOBNRv5PHM": event.decoy}
-    writers.pesummary(path, analyses, {O4: event.priors(writers.INLINE_LAL)})
+    writers.pesummary(path, analyses, {O4: event.priors(INLINE)})
     return path, None
 
 
@@ -93,11 +96,11 @@ def old_pesummary(label_first):
     return layout
 
 
-def bilby(suffix, cosmology):
+def bilby(suffix, source_frame):
     def layout(event, folder):
         path = folder / f"{event.name}_result{suffix}"
         samples = writers.with_chirp_mass(event.samples)
-        writers.bilby_result(path, samples, event.priors(cosmology))
+        writers.bilby_result(path, samples, event.priors(source_frame))
         return path, None
 
     return layout
@@ -144,9 +147,9 @@ LAYOUTS = {
     "pesummary-chains": pesummary_chains,
     "pesummary-old": old_pesummary(label_first=True),
     "pesummary-oldest": old_pesummary(label_first=False),
-    "bilby-json": bilby(".json", "Planck15_LAL"),
-    "bilby-json-gz": bilby(".json.gz", writers.INLINE_LAL),
-    "bilby-hdf5": bilby(".hdf5", writers.LAL),
+    "bilby-json": bilby(".json", NAMED),
+    "bilby-json-gz": bilby(".json.gz", INLINE),
+    "bilby-hdf5": bilby(".hdf5", INLINE_FLAT),
     "lalinference-hdf5": lalinference(".hdf5"),
     "lalinference-dat": lalinference(".dat"),
     "pycbc": pycbc,

@@ -58,9 +58,9 @@ def pesummary(path, analyses, priors=None, meta=None, chains=False, compression=
         names, values = list(columns), np.array(list(columns.values()))
         samples[label] = SamplesDict(names, values)
         if chains:
-            # The writer needs chains of one length.
-            parts = np.split(values, np.gcd(values.shape[1], 30), axis=1)
-            samples[label] = MCMCSamplesDict(names, np.array(parts)).T
+            halves = enumerate(np.array_split(values, 2, axis=1))
+            parts = {f"chain_{i}": SamplesDict(names, half) for i, half in halves}
+            samples[label] = MCMCSamplesDict(parts).T
     analytic = {
         label: {name: repr(prior) for name, prior in recorded.items()}
         for label, recorded in (priors or {}).items()
@@ -74,11 +74,11 @@ def pesummary(path, analyses, priors=None, meta=None, chains=False, compression=
         {label: {"sampler": {}, "meta_data": meta or {}} for label in labels},
         priors={"analytic": analytic},
         mcmc_samples=chains,
+        package_information={"manager": "pypi"},
         outdir=str(Path(path).parent),
     )
     file.make_dictionary()
-    # These tell of the machine that wrote the file.
-    file.data["version"] = {"pesummary": file.data["version"]["pesummary"]}
+    # This would tell of the machine that wrote the file.
     file.data["history"] = {"creator": "sirenflow"}
     if Path(path).suffix == ".json":
         file.save_to_json(file.data, str(path))
