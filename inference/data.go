@@ -3,11 +3,9 @@ package inference
 import (
 	"cmp"
 	"context"
-	"errors"
 	"fmt"
-	"strings"
+	"slices"
 
-	"github.com/sirenflow/sirenflow/formats/table"
 	"github.com/sirenflow/sirenflow/gw"
 	"github.com/sirenflow/sirenflow/inference/likelihood"
 	"github.com/sirenflow/sirenflow/inference/prior"
@@ -27,9 +25,15 @@ type data struct {
 // load reads the small inputs first, so that a fault in one is found before the catalogue is streamed.
 func (j *job) load(ctx context.Context) (*data, error) {
 	d := &data{}
-	var err error
+	err := j.checkCopiedInjections(ctx)
+	if err != nil {
+		return nil, err
+	}
 	if d.groups, err = j.readGroups(ctx); err != nil {
 		return nil, err
+	}
+	for k, g := range d.groups {
+		d.groups[k].file.Years = cmp.Or(g.file.Years, g.injections.Years)
 	}
 	skyMaps, err := j.readSkyMaps(ctx)
 	if err != nil {
@@ -41,90 +45,78 @@ func (j *job) load(ctx context.Context) (*data, error) {
 	d.injections = d.groups[0].injections
 	j.describe(d)
 	j.crossCheck(d)
+	j.checkSkyMaps(d.events, skyMaps)
 	if j.catalog != nil {
 		d.prior, err = j.buildPrior(ctx, skyMaps, d.events, false)
+	}
+	if err == nil {
+		err = j.checkDepth(ctx, d.prior)
 	}
 	return d, err
 }
 
+// skyMapFloor is the least probability of a pixel that the analysis depends on.
+func (a *Analysis) skyMapFloor() float64 {
+	return min(likelihood.FootprintShare, a.mapping.MaxProbability, cmp.Or(a.mapping.MinProbability, 1))
+}
+
 // readSkyMaps returns a map for each event, nil where it can use no catalogue.
 func (j *job) readSkyMaps(ctx context.Context) ([]*gw.SkyMap, error) {
-	floor := min(likelihood.FootprintShare, j.mapping.MaxProbability, cmp.Or(j.mapping.MinProbability, 1))
+	// The choices among maps go into the job's own copy of the analysis.
+	own := *j.Analysis
+	own.events, j.Analysis = slices.Clone(own.events), &own
 	skyMaps := make([]*gw.SkyMap, len(j.events))
-	return skyMaps, j.eachEvent("reading sky maps", func(i int, _ pipeline.Options) (err error) {
-		switch e := j.events[i]; {
-		case e.skyMap == "":
-		case j.catalog == nil || e.counterpart != nil:
-			_, err = paths.StatFile(e.skyMap)
-		default:
-			skyMaps[i], err = gw.ReadSkyMap(ctx, e.skyMap, floor)
+	return skyMaps, j.eachEvent("reading sky maps", func(i int, options pipeline.Options) (err error) {
+		e := &j.events[i]
+		if j.catalog == nil || e.counterpart != nil || !e.hasSkyMap() {
+			if e.skyMap != "" {
+				_, err = paths.StatFile(e.skyMap)
+			}
+			return err
 		}
+		if e.skyMaps != nil {
+			p, err := e.readPosterior(ctx, options, false)
+			if err != nil {
+				return err
+			}
+			if err := e.chooseSkyMap(p.Label); err != nil {
+				return fmt.Errorf("%s: %w", j.path, err)
+			}
+		}
+		skyMaps[i], err = e.readSkyMap(ctx, options, j.skyMapFloor())
 		return err
 	})
 }
 
 func (j *job) readPosteriors(ctx context.Context, d *data, skyMaps []*gw.SkyMap, localisedOnly bool) error {
 	d.events, d.posteriors = make([]gw.Event, len(j.events)), make([]*gw.Posterior, len(j.events))
-	return j.eachEvent("reading events", func(i int, options pipeline.Options) error {
-		e := j.events[i]
+	signatures := make([]signature, len(j.events))
+	err := j.eachEvent("reading events", func(i int, options pipeline.Options) error {
+		e := &j.events[i]
 		event := gw.Event{Name: e.name, Counterpart: e.counterpart}
 		if skyMaps[i] != nil && j.mapping.Localised(skyMaps[i]) {
 			event.SkyMap = skyMaps[i]
 		} else if localisedOnly {
 			return nil
 		}
-		e.samples.Positions = event.SkyMap != nil || e.counterpart != nil
-		posterior, err := e.samples.Read(ctx, options)
-		if missing, ok := errors.AsType[*table.MissingColumnError](err); ok && e.counterpart != nil && missing.Name == "ra" {
-			e.samples.Positions = false
-			if posterior, err = e.samples.Read(ctx, options); err == nil {
+		posterior, err := e.readPosterior(ctx, options, skyMaps[i] != nil || e.counterpart != nil)
+		if event.SkyMap == nil && lacksPositions(err) {
+			if posterior, err = e.readPosterior(ctx, options, false); err == nil && e.counterpart != nil {
 				posterior.Warnings = append(posterior.Warnings, e.samples.Path+": has no column ra, so all its samples are taken to lie at the counterpart")
 			}
 		}
 		if err != nil {
 			return err
 		}
+		if warning := e.labelWarning(posterior); warning != "" && event.SkyMap != nil {
+			posterior.Warnings = append(posterior.Warnings, warning)
+		}
 		event.Samples = posterior.Samples
-		d.events[i], d.posteriors[i] = event, posterior
+		d.events[i], d.posteriors[i], signatures[i] = event, posterior, signatureOf(e, posterior)
 		return nil
 	})
-}
-
-// describe tells how the inputs were read, a line for each label and prior in use.
-func (j *job) describe(d *data) {
-	var readings []string
-	names, samples := map[string][]string{}, 0
-	for i, p := range d.posteriors {
-		reading := "prior " + string(p.Prior)
-		if p.Label != "" {
-			reading += ", label " + p.Label
-		}
-		if names[reading] == nil {
-			readings = append(readings, reading)
-		}
-		names[reading], samples = append(names[reading], d.events[i].Name), samples+p.Samples.Len()
+	if err != nil {
+		return err
 	}
-	j.infof("events: %d, with %s", len(d.events), count(samples, "posterior sample"))
-	for _, reading := range readings {
-		const mostShown = 8
-		shown := names[reading]
-		if more := len(shown) - mostShown; more > 1 {
-			shown = append(shown[:mostShown], fmt.Sprintf("and %d more", more))
-		}
-		j.infof("  %s: %s", reading, strings.Join(shown, ", "))
-	}
-	for _, p := range d.posteriors {
-		j.warnAll(p.Warnings)
-	}
-	for _, g := range d.groups {
-		set, whose := g.injections, ""
-		if len(d.groups) > 1 {
-			whose = fmt.Sprintf(", for %s with the mass model %s, first %s", count(len(g.events), "event"), j.model.masses[g.mass].name, d.events[g.events[0]].Name)
-		}
-		j.infof("injections: %d found of %.0f%s", set.Injections.Samples.Len(), set.Injections.Generated, whose)
-		if len(set.Dropped) > 0 {
-			j.warnf("%s: dropped %s", g.file.Path, describeDropped(set.Dropped))
-		}
-		j.warnAll(set.Warnings)
-	}
+	return checkRepeatedEvents(slices.DeleteFunc(signatures, func(s signature) bool { return s.name == "" }))
 }

@@ -29,8 +29,11 @@ func (j *job) readGroups(ctx context.Context) ([]group, error) {
 	for i, e := range j.events {
 		// An event that repeats the keys of [injections] has no years to repeat.
 		file := e.injections
-		if file.Years = j.injections.Years; file.Path == "" {
+		switch file.Path {
+		case "":
 			file = j.injections
+		case j.injections.Path:
+			file.Years = j.injections.Years
 		}
 		k := slices.IndexFunc(groups, func(g group) bool { return g.mass == e.mass && g.file == file })
 		if k < 0 {
@@ -44,7 +47,7 @@ func (j *job) readGroups(ctx context.Context) ([]group, error) {
 	sets := map[gw.InjectionFile]*gw.InjectionSet{}
 	for k, g := range groups {
 		if g.file.Path == "" {
-			return nil, fmt.Errorf("%s: there is no [injections] section; add one, with path and total", j.path)
+			return nil, fmt.Errorf("%s: there is no [injections] section; add one, with the path of the file", j.path)
 		}
 		if sets[g.file] == nil {
 			var err error
