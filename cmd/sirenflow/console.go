@@ -19,6 +19,8 @@ const (
 	barDelay = 150 * time.Millisecond
 	// lineInterval is how often a long step is reported where there is no terminal.
 	lineInterval = 5 * time.Second
+	// repeatInterval is how often it is, if it has no news.
+	repeatInterval = time.Minute
 )
 
 // console writes logs, warnings and progress: a bar on a terminal, and plain lines elsewhere.
@@ -30,6 +32,7 @@ type console struct {
 	mu    sync.Mutex
 	step  string
 	shown time.Time // when the step began, or was last reported
+	line  string    // the last report
 	bars  *mpb.Progress
 	bar   *mpb.Bar
 }
@@ -74,8 +77,10 @@ func (c *console) progress(step string, done, total int64) {
 		c.bar.SetTotal(total, false)
 		c.bar.SetCurrent(done)
 	case !c.terminal && waited >= lineInterval:
-		fmt.Fprintf(c.out, "%s: %d %%\n", step, 100*done/total)
-		c.shown = c.now()
+		if line := fmt.Sprintf("%s: %d %%", step, 100*done/total); line != c.line || waited >= repeatInterval {
+			fmt.Fprintln(c.out, line)
+			c.shown, c.line = c.now(), line
+		}
 	}
 }
 
