@@ -58,6 +58,8 @@ func Detect(path string) (Format, error) {
 		return FITS, nil
 	case gzipped && (isParquet || hdf5.Is(bytes.NewReader(head), int64(len(head)))):
 		return "", fmt.Errorf("%s: gzipped Parquet and HDF5 cannot be read in place; run gunzip on it first", path)
+	case bytes.HasPrefix(head, []byte("CDF")) && bytes.IndexByte([]byte{1, 2, 5}, head[3]) >= 0:
+		return "", fmt.Errorf("%s: is a netCDF file, which cannot be read; save its columns as Parquet, CSV or HDF5", path)
 	case isParquet:
 		return Parquet, nil
 	}

@@ -63,6 +63,11 @@ func TestWhatCannotBeOpened(t *testing.T) {
 	testenv.WantError(t, err, "is a folder")
 	_, err = formats.Open(testenv.File(t, "t.gz", gzipped("PAR1 and so on")))
 	testenv.WantError(t, err, "gunzip")
+	for _, content := range []string{"CDF\x01\x00\x00\x00\x00", "CDF\x02\x00", gzipped("CDF\x05\x00")} {
+		_, err = formats.Open(testenv.File(t, "t.h5", content))
+		testenv.WantError(t, err, "t.h5", "is a netCDF file")
+	}
+	testenv.Must(formats.Open(testenv.File(t, "cdf.csv", "CDF,x\n1,2\n")))(t)
 	if formats.Caution(testenv.Must(formats.Open(testenv.File(t, "cut.csv", "x\n1.5\n-2")))(t)) == "" {
 		t.Error("no caution for a last line without a line break")
 	}
