@@ -12,26 +12,49 @@ import (
 
 const gwtc1Mass, densityName = "m1_detector_frame_Msun", "prior_density"
 
-// The aliases of each column, in order of preference. A name that states the detector
-// frame comes first, since beside it the plain name often means the source frame.
+// The aliases of each column, in order of preference.
 var (
-	mass1Names     = componentNames("1")
-	mass2Names     = componentNames("2")
-	chirpMassNames = []string{"chirp_mass_det", "chirp_mass_detector", "mc_det", "chirp_mass", "mc", "mchirp", "chirpmass"}
-	totalMassNames = []string{"total_mass_det", "total_mass_detector", "total_mass", "mtotal"}
-	ratioNames     = []string{"mass_ratio", "q"}
-	etaNames       = []string{"symmetric_mass_ratio", "eta"}
-	distanceNames  = []string{"luminosity_distance", "luminosity_distance_Mpc", "dL", "d_L", "distMPC", "distance", "dist"}
-	raNames        = []string{"ra", "right_ascension", "rightascension"}
-	decNames       = []string{"dec", "declination"}
-	timeNames      = []string{"geocent_time", "tc", "time"}
+	// Beside any name that states the detector frame, the plain names often mean the source frame.
+	detectorMasses = massNames{
+		numbered(detectorComponents, "1"), numbered(detectorComponents, "2"),
+		[]string{"chirp_mass_det", "chirp_mass_detector", "mc_det"}, []string{"total_mass_det", "total_mass_detector"},
+	}
+	plainMasses = massNames{
+		numbered(plainComponents, "1"), numbered(plainComponents, "2"),
+		[]string{"chirp_mass", "mc", "mchirp", "chirpmass"}, []string{"total_mass", "mtotal"},
+	}
+
+	ratioNames    = []string{"mass_ratio", "q"}
+	etaNames      = []string{"symmetric_mass_ratio", "eta"}
+	distanceNames = []string{"luminosity_distance", "luminosity_distance_Mpc", "dL", "d_L", "distMPC", "distance", "dist"}
+	raNames       = []string{"ra", "right_ascension", "rightascension"}
+	decNames      = []string{"dec", "declination"}
+	timeNames     = []string{"geocent_time", "tc", "time"}
 
 	sourceMassNames = []string{"mass_1_source", "m1_source", "mass1_source", "m1src", "srcmass1", "chirp_mass_source", "mc_source", "srcmchirp"}
 )
 
-func componentNames(n string) []string {
-	const names = "m#_detector_frame_Msun mass_#_det mass_#_detector mass#_det m#_det m#det m#d mass_# m# mass#"
-	return strings.Fields(strings.ReplaceAll(names, "#", n))
+const (
+	detectorComponents = "m#_detector_frame_Msun mass_#_det mass_#_detector mass#_det m#_det m#det m#d"
+	plainComponents    = "mass_# m# mass#"
+)
+
+func numbered(names, n string) []string { return strings.Fields(strings.ReplaceAll(names, "#", n)) }
+
+// massNames are aliases that can be trusted to share a frame.
+type massNames struct{ mass1, mass2, chirp, total []string }
+
+func (n massNames) all() []string { return slices.Concat(n.mass1, n.mass2, n.chirp, n.total) }
+
+func (n massNames) forms() []massForm {
+	return []massForm{
+		{n.mass1, n.mass2, nil, nil},
+		{n.chirp, ratioNames, plainRatio, fromChirpMass},
+		{n.chirp, etaNames, symmetricRatio, fromChirpMass},
+		{n.total, ratioNames, plainRatio, fromTotalMass},
+		{n.total, etaNames, symmetricRatio, fromTotalMass},
+		{n.mass1, ratioNames, plainRatio, func(m1, _ float64) float64 { return m1 }},
+	}
 }
 
 // A massForm is a pair of columns that gives the component masses.
@@ -57,14 +80,6 @@ var (
 		return (1 - difference) / (1 + difference)
 	}}
 
-	massForms = []massForm{
-		{mass1Names, mass2Names, nil, nil},
-		{chirpMassNames, ratioNames, plainRatio, fromChirpMass},
-		{chirpMassNames, etaNames, symmetricRatio, fromChirpMass},
-		{totalMassNames, ratioNames, plainRatio, fromTotalMass},
-		{totalMassNames, etaNames, symmetricRatio, fromTotalMass},
-		{mass1Names, ratioNames, plainRatio, func(m1, _ float64) float64 { return m1 }},
-	}
 	pycbcMassForms = []massForm{
 		{[]string{"srcmass1"}, []string{"srcmass2"}, nil, nil},
 		{[]string{"srcmchirp"}, ratioNames, plainRatio, fromChirpMass},
@@ -76,7 +91,7 @@ func fromChirpMass(chirp, q float64) float64 { return chirp * math.Pow(1+q, 0.2)
 func fromTotalMass(total, q float64) float64 { return total / (1 + q) }
 
 func hasMasses(t sampleTable) bool {
-	return firstColumn(t, slices.Concat(mass1Names, mass2Names, chirpMassNames, totalMassNames, sourceMassNames)...) != ""
+	return firstColumn(t, slices.Concat(detectorMasses.all(), plainMasses.all(), sourceMassNames)...) != ""
 }
 
 func hasDrawDensity(t sampleTable) bool {
@@ -93,7 +108,7 @@ type columnPlan struct {
 const logDistanceName = "logdistance"
 
 func (r *posteriorReader) planColumns() (columnPlan, error) {
-	t, forms := r.tables[0], massForms
+	t, forms := r.tables[0], plainMasses.forms()
 	missing := func(name string) error {
 		return &table.MissingColumnError{Path: r.file.Path, Name: name, Columns: t.Columns()}
 	}
@@ -106,6 +121,10 @@ func (r *posteriorReader) planColumns() (columnPlan, error) {
 	if r.inSourceFrame != nil {
 		forms = slices.Concat(forms, pycbcMassForms)
 	}
+	stated := firstColumn(t, detectorMasses.all()...)
+	if stated != "" {
+		forms = detectorMasses.forms()
+	}
 	for _, form := range forms {
 		plan := columnPlan{form, firstColumn(t, form.first...), firstColumn(t, form.second...),
 			cmp.Or(firstColumn(t, distanceNames...), firstColumn(t, logDistanceName))}
@@ -117,7 +136,11 @@ func (r *posteriorReader) planColumns() (columnPlan, error) {
 			return plan, r.checkFrame(plan)
 		}
 	}
-	if firstColumn(t, mass1Names...) != "" {
+	if stated != "" {
+		return columnPlan{}, r.errorf("beside %s, only masses whose names state the detector frame are used, and those do not give both; "+
+			"add mass_ratio, or mass_1_det and mass_2_det", stated)
+	}
+	if firstColumn(t, plainMasses.mass1...) != "" {
 		return columnPlan{}, missing("mass_2")
 	}
 	if name := firstColumn(t, sourceMassNames...); name != "" {
@@ -133,25 +156,27 @@ func (e notPosterior) Error() string { return e.missing.Error() }
 
 func (e notPosterior) Unwrap() []error { return []error{e.missing, ErrNotPosterior} }
 
-// checkFrame looks out for PyCBC's mass1, which is in the source frame in the
-// 2-OGC release, where the attributes that say so have been lost.
+// checkFrame looks out for plain names that may mean the source frame. PyCBC's mass1 does
+// in the 2-OGC release, and so does mass_1 in the tables of population studies.
 func (r *posteriorReader) checkFrame(plan columnPlan) error {
-	const remedy = "rename mass1 and mass2 to mass_1 and mass_2, after multiplying them by 1 + z if they are in the source frame"
+	const remedy = "rename mass1 and mass2 to mass_1_det and mass_2_det, after multiplying them by 1 + z if they are in the source frame"
 	t := r.tables[0]
 	if plan.ratio == nil && r.inSourceFrame[plan.mass1Name] != r.inSourceFrame[plan.mass2Name] {
 		return r.errorf("%s and %s are in different frames; write both in the detector frame", plan.mass1Name, plan.mass2Name)
 	}
-	if plan.mass1Name != "mass1" || r.inSourceFrame != nil || firstColumn(t, sourceMassNames...) != "" {
+	if r.inSourceFrame != nil || firstColumn(t, slices.Concat(sourceMassNames, detectorMasses.all())...) != "" {
 		return nil
 	}
-	switch sign := firstColumn(t, "comoving_volume", "redshift"); {
-	case r.Layout == pycbcLayout && r.masses != nil:
+	isPyCBCName, sign := plan.mass1Name == "mass1", firstColumn(t, "comoving_volume", "redshift", "z")
+	switch {
+	case isPyCBCName && r.Layout == pycbcLayout && r.masses != nil:
 		return r.errorf("sampled masses in the source frame, and does not say in which frame mass1 is; %s", remedy)
 	case sign == "":
-	case sign == "redshift" && r.Layout != pycbcLayout:
-		r.warn("mass1 is taken to be in the detector frame, though there is a column redshift; %s", remedy)
-	default:
+	case isPyCBCName && (sign == "comoving_volume" || r.Layout == pycbcLayout):
 		return r.errorf("does not say in which frame mass1 is, and beside %s it may be either; %s", sign, remedy)
+	case isPyCBCName || r.Layout == tableLayout:
+		r.warn("%s is taken to be in the detector frame, though there is a column %s; name the masses mass_1_det and mass_2_det, "+
+			"after multiplying them by 1 + z if they are in the source frame", plan.mass1Name, sign)
 	}
 	return nil
 }

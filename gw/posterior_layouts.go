@@ -176,8 +176,8 @@ func (r *posteriorReader) openBilby(t tree, place, layout string) error {
 	recorded := t.priors("priors")
 	r.distance = recorded.distance()
 	r.masses, r.massesErr = recorded.masses()
-	if flavourOf(r.file.Path) == cosmo && r.distance.prior.name == EuclideanPrior {
-		r.distance.doubt = fmt.Sprintf("its name is that of a file reweighted to %s", SourceFramePrior)
+	if named, _ := flavourOf(r.file.Path).prior(); named == SourceFramePrior && r.distance.prior.name == EuclideanPrior {
+		r.distance.doubt = fmt.Sprintf("its name is that of a release file with %s", SourceFramePrior)
 	}
 	return t.failure()
 }

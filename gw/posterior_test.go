@@ -195,6 +195,8 @@ func TestColumnAliases(t *testing.T) {
 		"total_mass mass_ratio dL ra dec\n50 0.66666667 100 1 0.5\n",
 		"mass_1 q dL ra dec time\n30 0.66666667 100 1 0.5 noon\n",
 		"mass_1 mass_2 mass_1_det mass_2_det dL ra dec\n3 2 30 20 100 1 0.5\n",
+		"mass_1 mass_2 mass_1_detector mass_ratio redshift dL ra dec\n15 10 30 0.66666667 1 100 1 0.5\n",
+		"m1 m2 mc_det q dL ra dec\n15 10 21.23717518 0.66666667 100 1 0.5\n",
 		"m1 m2 m1_source m2_source redshift dL ra dec\n30 20 3 2 7 100 1 0.5\n",
 		`{"posterior_samples": {"m1": [30], "m2": [20], "dL": [100], "ra": [1], "dec": [0.5]}}`,
 	} {
@@ -213,6 +215,7 @@ func TestDoubtfulSamplesAreRefused(t *testing.T) {
 		"mc eta dL ra dec\n30 0.8 100 3 1\n":                                             "at most 0.25",
 		"m1 m2 logdistance ra dec\n30 20 100 3 1\n":                                      "natural logarithm",
 		"mass_1_source mass_2_source redshift dL\n30 20 0.1 400\n":                       "in the source frame",
+		"mass_1 mass_2 mass_1_det dL\n15 10 30 400\n":                                    "beside mass_1_det",
 		"mass1 mass2 comoving_volume distance\n30 20 1e8 400\n":                          "in which frame",
 		"m1 m2 dL ra dec weights\n30 20 100 3 1 -1\n":                                    "not negative",
 		"m1 m2 dL ra dec weights\n30 20 100 3 1 0\n":                                     "no sample has any weight",
@@ -228,6 +231,15 @@ func TestDoubtfulSamplesAreRefused(t *testing.T) {
 		"nested.h5": "nested sampling", "pycbc_sampler.h5": "pycbc_inference_extract_samples", "pycbc_bare.h5": "in which frame",
 	} {
 		wantRefusal(t, gw.PosteriorFile{Path: savedAs(t, fixture, "x"), Prior: gw.EuclideanPrior}, fragment)
+	}
+}
+
+func TestPlainMassesBesideARedshiftAreDoubted(t *testing.T) {
+	for names, want := range map[string]string{
+		"mass_1 mass_2 redshift": "mass_1 is taken to be in the detector frame", "chirp_mass q z": "chirp_mass is taken", "mass1 mass2 redshift": "mass1 is taken",
+		"mass_1_det mass_2_det redshift": "",
+	} {
+		wantWarning(t, readPosterior(t, gw.PosteriorFile{Path: testenv.File(t, "e", names+" dL\n30 0.9 0.1 400\n"), Prior: gw.EuclideanPrior}), want)
 	}
 }
 

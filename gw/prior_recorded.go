@@ -33,7 +33,8 @@ func (priors recordedPriors) sampled(name string) (python.Call, error) {
 		return python.Call{}, nil
 	}
 	call, err := python.AsCall(value)
-	if call.Class == "Constraint" {
+	// The bare base class is what PESummary fills in when it exports to bilby.
+	if call.Class == "Constraint" || call.Class == "Prior" {
 		return python.Call{}, nil
 	}
 	return call, err

@@ -71,6 +71,50 @@ func TestCosmoFilesDoNotFollowThePriorThatTheyRecord(t *testing.T) {
 	wantRefusal(t, gw.PosteriorFile{Path: savedAs(t, "o4.h5", "x_mixed_nocosmo.h5")}, "but it records source_frame")
 }
 
+func TestComovingFilesOfGWTC2HaveTheSourceFramePrior(t *testing.T) {
+	for _, name := range []string{"GW190412_comoving.h5", "GW190519_153544_comoving.h5"} {
+		file := gw.PosteriorFile{Path: pesummaryJSON(t, name, map[string]map[string]string{"PublicationSamples": nil})}
+		p := readPosterior(t, file)
+		wantSourceFrame(t, p)
+		wantWarning(t, p, "")
+		file.Prior = gw.ComovingPrior
+		wantWarning(t, readPosterior(t, file), "have the source_frame prior")
+	}
+	wantRefusal(t, withDistancePrior(t, "run_comoving.h5", "None"), "set prior")
+}
+
+func TestANameOrANoteDoesNotOverruleAnotherRecord(t *testing.T) {
+	wantRefusal(t, withDistancePrior(t, "run_cosmo.h5", "UniformComovingVolume(cosmology='Planck15')"), "but it records comoving")
+	wantRefusal(t, withDistancePrior(t, "run_cosmo.h5", "LogUniform()"), "but it records power_law")
+	wantWarning(t, readPosterior(t, withDistancePrior(t, o4Name, squareRepr)), "the prior is uncertain")
+	noting := func(name, repr, reweighting string) gw.PosteriorFile {
+		content := testenv.Must(os.ReadFile(withDistancePrior(t, name, repr).Path))(t)
+		note := fmt.Sprintf(`"meta_data": {"meta_data": {"reweighting": %q}}, "priors"`, reweighting)
+		return gw.PosteriorFile{Path: testenv.File(t, name, strings.Replace(string(content), `"priors"`, note, 1))}
+	}
+	wantRefusal(t, noting("x.h5", sourceFrameRepr("None"), "uniform_in_comoving_volume"), "no longer holds")
+	wantWarning(t, readPosterior(t, noting("x_cosmo.h5", squareRepr, "uniform_in_volume")), "the prior is uncertain")
+	wantWarning(t, readPosterior(t, noting("x_cosmo.h5", squareRepr, "uniform_in_comoving_volume")), "")
+}
+
+func TestAnExtractOfAReleaseIsHeldToItsName(t *testing.T) {
+	file := gw.PosteriorFile{Path: testenv.File(t, "x_mixed_cosmo.dat", "m1 m2 dL\n30 20 100\n")}
+	wantRefusal(t, file, "of this name has source_frame", "set prior")
+	for prior, want := range map[gw.Prior]string{gw.EuclideanPrior: "of this name has source_frame", gw.SourceFramePrior: ""} {
+		file.Prior = prior
+		wantWarning(t, readPosterior(t, file), want)
+	}
+}
+
+func TestThePlaceholdersOfAnExportToBilbyAreNoPriors(t *testing.T) {
+	const blank = `{"__prior__": true, "__name__": "Prior", "kwargs": {}}`
+	file := gw.PosteriorFile{Path: testenv.File(t, "x", `{"posterior": {"content": {"mass_1": [30], "mass_2": [20], "luminosity_distance": [9]}},
+"priors": {"mass_1": `+blank+`, "mass_2": `+blank+`, "luminosity_distance": `+blank+`}}`)}
+	wantRefusal(t, file, "does not say what prior")
+	file.Prior = gw.EuclideanPrior
+	wantWarning(t, readPosterior(t, file), "")
+}
+
 func TestALinkToACosmoFileIsOne(t *testing.T) {
 	link := filepath.Join(t.TempDir(), "GW150914.h5")
 	if err := os.Symlink(savedAs(t, "o3.h5", "x_mixed_cosmo.h5"), link); err != nil {
