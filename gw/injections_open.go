@@ -39,7 +39,7 @@ func (f InjectionFile) open() (r *rowReader, layout injectionLayout, err error) 
 	case r.has("draw_density"):
 		layout = f.tableLayout(r)
 	case r.first(o3Density, cartesianDensity, polarDensity, densityFactors[0]) != "":
-		layout, err = f.releaseLayout(r)
+		layout = f.releaseLayout(r)
 		times = append(slices.Clip(times), record{"analysis_time", 1.0 / secondsPerYear})
 	case r.has("pini"):
 		layout = f.gwcosmoLayout(r)

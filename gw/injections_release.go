@@ -19,6 +19,8 @@ var densityFactors = []string{
 	"lnpdraw_spin1_magnitude", "lnpdraw_spin1_polar_angle", "lnpdraw_spin2_magnitude", "lnpdraw_spin2_polar_angle",
 }
 
+var releaseWeights = []string{"weights", "mixture_weight"}
+
 // A release is a file of the LVK's sensitivity injections.
 type release struct {
 	rows    *rowReader
@@ -38,10 +40,10 @@ type release struct {
 // isotropic prior, flat in magnitude up to 1, has in the file's coordinates.
 type spin func() (magnitude, inversePrior float64)
 
-func (f InjectionFile) releaseLayout(r *rowReader) (injectionLayout, error) {
+func (f InjectionFile) releaseLayout(r *rowReader) injectionLayout {
 	file := &release{
 		rows: r, masses: [2]*cell{r.need(massRange, "mass1_source"), r.need(massRange, "mass2_source")},
-		frame: newSourceFrame(r), weight: r.optional(1, weightRange, "weights", "mixture_weight"),
+		frame: newSourceFrame(r), weight: r.optional(1, weightRange, releaseWeights...),
 	}
 	var name string
 	switch {
@@ -61,10 +63,12 @@ func (f InjectionFile) releaseLayout(r *rowReader) (injectionLayout, error) {
 	default:
 		name, file.density, file.spins = "LVK O4", productOf(r, densityFactors...), polarSpins(r, 1)
 	}
-	searches, err := f.newSearches(r)
-	if err != nil {
-		return injectionLayout{}, err
+	var warnings []string
+	if !r.has(o3Density) && r.first(releaseWeights...) == "" {
+		warnings = append(warnings, f.Path+": has no column weights, so all rows count alike; "+
+			"a release needs its weights to give each period its share of the time, so keep that column")
 	}
+	searches := f.newSearches(r)
 	finish := func(set *InjectionSet) error {
 		set.Runs, set.Cuts = searches.covered(), searches.describe()
 		set.Warnings = append(set.Warnings, searches.unused(f)...)
@@ -73,7 +77,7 @@ func (f InjectionFile) releaseLayout(r *rowReader) (injectionLayout, error) {
 		}
 		return nil
 	}
-	return injectionLayout{name: name, cuts: searches.describe(), found: searches.found, point: file.point, finish: finish}, nil
+	return injectionLayout{name: name, cuts: searches.describe(), found: searches.found, point: file.point, finish: finish, warnings: warnings}
 }
 
 // productOf multiplies densities that are stored as logarithms.

@@ -2,6 +2,7 @@ package gw
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"math"
 	"slices"
@@ -41,7 +42,7 @@ type searches struct {
 	runsUnknown        bool
 }
 
-func (f InjectionFile) newSearches(r *rowReader) (*searches, error) {
+func (f InjectionFile) newSearches(r *rowReader) *searches {
 	s := &searches{time: r.unchecked("time_geocenter", "gps_time")}
 	s.farLimit, s.farWords = f.farCut()
 	s.snrLimit, s.snrWords = f.snrCut()
@@ -56,17 +57,13 @@ func (f InjectionFile) newSearches(r *rowReader) (*searches, error) {
 	}
 	for _, column := range r.table.Columns() {
 		name := strings.ToLower(column.Name)
-		inverse := strings.HasPrefix(name, "ifar_") || strings.HasSuffix(name, "_ifar")
-		direct := strings.HasPrefix(name, "far_") && !r.has("i"+name) || strings.HasSuffix(name, "_far")
+		inverse := name == "ifar" || strings.HasPrefix(name, "ifar_") || strings.HasSuffix(name, "_ifar")
+		direct := (name == "far" || strings.HasPrefix(name, "far_")) && !r.has("i"+name) || strings.HasSuffix(name, "_far")
 		if inverse || direct {
 			s.all = append(s.all, search{r.unchecked(column.Name), inverse, runOfSearch(name)})
 		}
 	}
-	if s.all == nil && s.label == nil && !r.has(semianalyticColumn) {
-		return nil, fmt.Errorf("%s: has no column of false-alarm rates, such as far_gstlal or o4a_gstlal_far, so nothing tells which rows were found; "+
-			"use a file with the searches' results", f.Path)
-	}
-	return s, nil
+	return s
 }
 
 func runOfSearch(column string) string {
@@ -97,6 +94,10 @@ func (s *searches) found() (bool, error) {
 			s.cover("O2")
 		}
 		return s.snr.value > s.snrLimit, nil
+	}
+	if s.all == nil {
+		return false, errors.New("there is no column of false-alarm rates, such as far_gstlal or o4a_gstlal_far, to tell whether this row was found; " +
+			"use a file with the searches' results")
 	}
 	s.byFAR = true
 	far, finder := s.lowestFAR(run)

@@ -58,9 +58,18 @@ func (f InjectionFile) tableLayout(r *rowReader) injectionLayout {
 		}
 		return &cell{value: math.NaN()}
 	}
-	far, snr := cutOn("far", f.FAR, f.farCut), cutOn("snr", f.SNR, f.snrCut)
+	farName := cmp.Or(r.first("far", "ifar"), "far")
+	far, snr := cutOn(farName, f.FAR, f.farCut), cutOn("snr", f.SNR, f.snrCut)
+	passesFAR := func() bool { return far.value < f.FAR }
+	if farName == "ifar" {
+		passesFAR = func() bool { return far.value > 1/f.FAR }
+	}
+	if name := r.first("weights", "weight", "mixture_weight"); name != "" {
+		layout.warnings = append(layout.warnings, fmt.Sprintf("%s: its column %s is not used; divide draw_density by it unless that has been done, and remove it",
+			f.Path, name))
+	}
 	layout.cuts = cmp.Or(strings.Join(cuts, " or "), noCut)
-	layout.found = func() (bool, error) { return cuts == nil || far.value < f.FAR || snr.value > f.SNR, r.check() }
+	layout.found = func() (bool, error) { return cuts == nil || passesFAR() || snr.value > f.SNR, r.check() }
 	layout.point = func() (injection, error) {
 		return injection{mass1.value, mass2.value, distance.value, density.value}, nil
 	}

@@ -201,6 +201,34 @@ func TestPlaceholdersForAFalseAlarmRateFindNothing(t *testing.T) {
 	}
 }
 
+func TestRealRowsAreNotMissedForWantOfAFalseAlarmRate(t *testing.T) {
+	read := func(last string) (*gw.InjectionSet, error) {
+		text := "mass2_source,redshift,spin1x,spin1y,spin1z,spin2x,spin2y,spin2z," +
+			"lnpdraw_mass1_source_mass2_source_redshift_spin1x_spin1y_spin1z_spin2x_spin2y_spin2z,mass1_source,semianalytic_observed_phase_maximized_snr_net," +
+			last + "\n5,0.1,0.1,0,0,0.1,0,0,-3,10,12,inf\n5,0.1,0.1,0,0,0.1,0,0,-3,20,0,0.1\n"
+		return gw.InjectionFile{Path: testenv.File(t, "i.csv", text), Generated: 9}.Read(t.Context(), testenv.Options(t, 1))
+	}
+	for name, want := range map[string]int{"far": 2, "ifar": 1} {
+		set := testenv.Must(read(name))(t)
+		if got := set.Injections.Samples.Len(); got != want || !strings.Contains(fmt.Sprint(set.Warnings), "no column weights") {
+			t.Errorf("%s found %d rows, want %d and a warning of the lost weights; %q", name, got, want, set.Warnings)
+		}
+	}
+	_, err := read("other")
+	testenv.WantError(t, err, "i.csv", "line 3", "no column of false-alarm rates")
+}
+
+func TestATablesInverseRatesAndWeightsAreNotPassedOver(t *testing.T) {
+	file := gw.InjectionFile{Path: testenv.File(t, "i.csv", "mass_1,mass_2,luminosity_distance,draw_density,ifar,weights\n9,8,1,1,5,2\n10,8,1,1,3,1\n"), Generated: 9}
+	if got := fmt.Sprint(readInjections(t, file).Warnings); !strings.Contains(got, "ifar but no cut") || !strings.Contains(got, "weights is not used") {
+		t.Errorf("the warnings are %s", got)
+	}
+	file.FAR = 0.25
+	if got := readInjections(t, file).Injections.Samples.Mass1; !slices.Equal(got, []float64{9}) {
+		t.Errorf("found the masses %v", got)
+	}
+}
+
 func TestOtherFilesAreNotInjectionsAndCutOffOnesAreErrors(t *testing.T) {
 	_, err := gw.InjectionFile{Path: testenv.File(t, "e.dat", "mass_1 mass_2 luminosity_distance prior\n9 8 7 6\n")}.Read(t.Context(), testenv.Options(t, 1))
 	if testenv.WantError(t, err, "e.dat", `no column "draw_density"`); !errors.Is(err, gw.ErrNotInjections) {
