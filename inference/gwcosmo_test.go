@@ -60,6 +60,8 @@ prior = "euclidean"`))
 	r.write("fields.json", `{"A": "C01:IMRPhenomXPHM"}`)
 	wantLines(t, outline(t, "events", r.path("own.toml"), "gwcosmo.posterior_samples_field=fields.json"),
 		"1", "A: a.dat, label C01:IMRPhenomXPHM, prior source_frame, sky map event.fits.gz")
+	r.write("parameters.json", `{"H0": {"value": 70}}`)
+	r.refuses("[gwcosmo]\nposterior_samples = 'parameters.json'", "give it as parameter_dict")
 	r.refuses("[events]\nsamples = 'lists/events.json'", "give it as posterior_samples under [gwcosmo]")
 }
 
@@ -134,6 +136,8 @@ func TestWhatGwcosmoMeansAndWeCannotDoIsRefusedByName(t *testing.T) {
 	}
 	for entries, want := range map[string]string{
 		`"H0": {"value": [20, 140], "prior": "Sine"}`:               `H0: the prior "Sine" cannot be honoured`,
+		`"H0": {"value": [20, 140, 50], "prior": "Gaussian"}`:       "three numbers are a grid's",
+		`"A": {"posterior_file_path": "a.h5"}`:                      "give it as posterior_samples",
 		`"H0": {"value": [140, 20]}`:                                "H0: [140, 20] must be finite",
 		`"H0": {"value": [20, 140, 1e9]}`:                           "the number of points",
 		`"H0": {"value": null}`:                                     "value must be a number",

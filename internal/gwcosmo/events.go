@@ -62,6 +62,9 @@ func ReadEvents(path string) ([]Event, error) {
 	if err != nil {
 		return nil, err
 	}
+	if kindOf(entries) == Parameters {
+		return nil, fmt.Errorf("%s: lists parameters; give it as parameter_dict", path)
+	}
 	events := make([]Event, len(entries))
 	for i, entry := range entries {
 		e := &events[i]

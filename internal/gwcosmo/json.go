@@ -102,6 +102,10 @@ func KindOf(path string) Kind {
 	if err != nil {
 		return Other
 	}
+	return kindOf(entries)
+}
+
+func kindOf(entries []member) Kind {
 	keys, _ := members(entries[0].value)
 	has := func(key string) bool { return slices.ContainsFunc(keys, func(m member) bool { return m.key == key }) }
 	switch {

@@ -36,6 +36,9 @@ func ReadParameters(path string) ([]Parameter, error) {
 	if err != nil {
 		return nil, err
 	}
+	if kindOf(entries) == Events {
+		return nil, fmt.Errorf("%s: lists events; give it as posterior_samples", path)
+	}
 	parameters := make([]Parameter, len(entries))
 	for i, entry := range entries {
 		if parameters[i].Name = entry.key; entry.key == "lambda_peak" { // as version 2 has it
@@ -79,6 +82,9 @@ func (p *Parameter) read(entry member) error {
 	}
 	if p.Prior, p.Values = priorNames[strings.ToLower(prior)], [2]float64(list); p.Prior == "" {
 		return fmt.Errorf("the prior %q cannot be honoured; use Uniform, LogUniform or Gaussian", prior)
+	}
+	if len(list) == 3 && p.Prior == "normal" {
+		return errors.New("a Gaussian takes [mean, sigma], but three numbers are a grid's [min, max, points]; drop the third, or make the prior Uniform")
 	}
 	if len(list) == 3 {
 		if n := list[2]; n != math.Trunc(n) || n < 2 || n > mostPoints {
