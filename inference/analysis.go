@@ -5,6 +5,8 @@ package inference
 import (
 	"math"
 	"path/filepath"
+	"slices"
+	"strings"
 
 	"github.com/sirenflow/sirenflow/astro/healpix"
 	"github.com/sirenflow/sirenflow/gw"
@@ -89,6 +91,11 @@ func (a *Analysis) readPatterns(t *document.Table, key string) (files []string) 
 	for _, pattern := range patterns {
 		matches, err := paths.Expand(filepath.Dir(a.path), pattern)
 		t.Check(key, err)
+		// As in a shell, a wildcard passes over hidden files, such as the ._NAME that macOS leaves beside each copy.
+		hidden := func(path string) bool { return strings.HasPrefix(filepath.Base(path), ".") }
+		if shown := slices.DeleteFunc(slices.Clone(matches), hidden); len(shown) > 0 {
+			matches = shown
+		}
 		files = append(files, matches...)
 	}
 	return files
@@ -178,7 +185,6 @@ func (a *Analysis) readInjections(t *document.Table) {
 	a.readPath(t, "path", &a.injections.Path)
 	t.NonNegative("total", &a.injections.Generated)
 	t.NonNegative("years", &a.injections.Years)
-	t.NonNegative("far", &a.injections.FAR)
-	t.NonNegative("snr", &a.injections.SNR)
+	a.readCuts(t, &a.injections)
 	t.Check("", a.checkRepeatedInjections())
 }

@@ -4,7 +4,6 @@ import (
 	"math"
 	"path/filepath"
 	"slices"
-	"strings"
 
 	"github.com/sirenflow/sirenflow/gw"
 )
@@ -14,9 +13,8 @@ import (
 func (j *job) crossCheck(d *data) {
 	for i, e := range d.events {
 		files := j.events[i]
-		for _, path := range []string{files.samples.Path, files.skyMap} {
-			own, other := releaseName.FindString(e.Name), releaseName.FindString(filepath.Base(path))
-			if !strings.HasPrefix(own, other) && !strings.HasPrefix(other, own) {
+		for _, path := range []string{files.source(), files.skyMap} {
+			if own, other := gwName(e.Name), gwName(filepath.Base(path)); own != "" && other != "" && !mayBeSame(own, other) {
 				j.warnf("%s: is named for %s, but is given for %s", path, other, e.Name)
 			}
 		}

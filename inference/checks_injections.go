@@ -55,8 +55,8 @@ func mostly(values []float64, holds func(float64) bool) bool {
 // checkRuns warns where the events and their injections are not of the same observing runs.
 func (j *job) checkRuns(d *data) {
 	runs, allDated := make([]string, len(d.events)), true
-	for i, e := range d.events {
-		runs[i] = j.runOf(i, e.Name, d.posteriors[i].GPS)
+	for i, p := range d.posteriors {
+		runs[i] = runOf(j.events[i].releaseName(), p.GPS)
 		allDated = allDated && runs[i] != ""
 	}
 	for _, g := range d.groups {
@@ -84,12 +84,9 @@ func (j *job) checkRuns(d *data) {
 }
 
 // runOf is "" for an event whose date is not known.
-func (j *job) runOf(i int, name string, gps float64) string {
-	if !releaseName.MatchString(name) {
-		name = eventName(j.events[i].samples.Path)
-	}
+func runOf(name string, gps float64) string {
 	// A real event's name is surer than a time that a simulation or a sampler's default may have set.
-	if releaseName.MatchString(name) {
+	if name != "" {
 		if run := gw.ObservingRun(name, 0); run != "" {
 			return run
 		}

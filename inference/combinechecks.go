@@ -69,7 +69,7 @@ func (p *resultProduct) warnOfPair(j *job, a, b *outcome) {
 // sameEventName also matches a short name, GW150914, with its long form, GW150914_095045.
 func sameEventName(a, b string) bool {
 	short, long := min(a, b), max(a, b)
-	return a == b || releaseName.FindString(long) == long && strings.HasPrefix(long, short+"_")
+	return a == b || gwName(long) == long && strings.HasPrefix(long, short+"_")
 }
 
 // samplesWithin is the effective size of a result's samples, were they reweighted to the product.

@@ -18,7 +18,7 @@ type data struct {
 	events     []gw.Event
 	posteriors []*gw.Posterior
 	groups     []group
-	injections *gw.InjectionSet // of the first group
+	dropped    map[string]int64 // of all groups' injections, by reason
 	prior      *prior.Prior     // nil without a catalogue
 }
 
@@ -42,7 +42,7 @@ func (j *job) load(ctx context.Context) (*data, error) {
 	if err := j.readPosteriors(ctx, d, skyMaps, false); err != nil {
 		return nil, err
 	}
-	d.injections = d.groups[0].injections
+	d.dropped = droppedInjections(d.groups)
 	j.describe(d)
 	j.crossCheck(d)
 	j.checkSkyMaps(d.events, skyMaps)
@@ -53,6 +53,20 @@ func (j *job) load(ctx context.Context) (*data, error) {
 		err = j.checkDepth(ctx, d.prior)
 	}
 	return d, err
+}
+
+// droppedInjections counts once a set that several groups share.
+func droppedInjections(groups []group) map[string]int64 {
+	dropped := map[string]int64{}
+	for k, g := range groups {
+		if slices.ContainsFunc(groups[:k], func(earlier group) bool { return earlier.injections == g.injections }) {
+			continue
+		}
+		for reason, rows := range g.injections.Dropped {
+			dropped[reason] += rows
+		}
+	}
+	return dropped
 }
 
 // skyMapFloor is the least probability of a pixel that the analysis depends on.

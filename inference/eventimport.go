@@ -57,6 +57,9 @@ func (a *Analysis) ImportEvents(ctx context.Context, options Options, force bool
 				return err
 			}
 			j.warnAll(p.Warnings)
+			if e.mass != 0 || e.injections.Path != "" {
+				j.warnf("%s has a mass model or injections of its own, which an import does not store; keep those keys under [[event]]", e.name)
+			}
 			if err := w.Add(j.record(&e, p, sky), p, sky); err != nil {
 				return err
 			}

@@ -1,6 +1,7 @@
 package inference
 
 import (
+	"cmp"
 	"math"
 	"slices"
 	"strings"
@@ -127,7 +128,7 @@ func (a *Analysis) setSamples(t *document.Table, e *eventSettings, path string) 
 		return
 	}
 	own := held[slices.Index(namesOf(held), same[0])]
-	e.imported, e.counterpart = own.imported, own.counterpart
+	e.imported, e.counterpart = own.imported, cmp.Or(own.counterpart, e.counterpart)
 }
 
 func namesOf(events []eventSettings) []string {
@@ -197,6 +198,16 @@ func (a *Analysis) readSelection(t *document.Table, e *eventSettings) {
 	own.Require("path")
 	a.readPath(own, "path", &e.injections.Path)
 	own.NonNegative("total", &e.injections.Generated)
-	own.NonNegative("far", &e.injections.FAR)
-	own.NonNegative("snr", &e.injections.SNR)
+	a.readCuts(own, &e.injections)
+}
+
+// readCuts warns of a 0, which to gwcosmo means no cut.
+func (a *Analysis) readCuts(t *document.Table, file *gw.InjectionFile) {
+	read := func(key string, cut *float64) {
+		if t.NonNegative(key, cut); *cut == 0 && t.Value(key) != nil {
+			a.warnings = append(a.warnings, t.Place(key)+": "+key+" = 0 counts as left out, so a release gets the default cut; give the one that chose the events")
+		}
+	}
+	read("far", &file.FAR)
+	read("snr", &file.SNR)
 }

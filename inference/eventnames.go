@@ -13,7 +13,10 @@ import (
 )
 
 var (
-	releaseName = regexp.MustCompile(`GW\d{6}(_\d{6})?`)
+	// spelledName also takes a hyphen or LaTeX's underscore, and any digits, for its users to count.
+	spelledName = regexp.MustCompile(`GW(\d{6,})(?:(?:\\?_|-)(\d+))?`)
+	// utcName is how the files of 2-OGC name a merger.
+	utcName     = regexp.MustCompile(`(\d{6})_(\d\d)H_(\d\d)M_(\d\d)UTC`)
 	fileSuffix  = regexp.MustCompile(`(?i)([._-](skymap|samples|multiorder|result))?\.(csv|tsv|dat|txt|json|parquet|fits?|h5|hdf5?)(\.gz)?$`)
 	calibration = regexp.MustCompile(`^c\d\d$`)
 	word        = regexp.MustCompile(`[a-z0-9]+`)
@@ -25,10 +28,25 @@ var fullNames = map[string]string{
 	"GW190412": "GW190412_053044", "GW190425": "GW190425_081805", "GW190521": "GW190521_030229", "GW190814": "GW190814_211039",
 }
 
+// gwName returns the first GW name in a text, in its usual spelling, or "".
+// Digits after the day are its time only if there are six: others may be a GPS time or a version.
+func gwName(text string) string {
+	if m := spelledName.FindStringSubmatch(text); m != nil && len(m[1]) == 6 {
+		if len(m[2]) == 6 {
+			return "GW" + m[1] + "_" + m[2]
+		}
+		return "GW" + m[1]
+	}
+	if m := utcName.FindStringSubmatch(text); m != nil {
+		return "GW" + m[1] + "_" + m[2] + m[3] + m[4]
+	}
+	return ""
+}
+
 // eventName is the GW name in a file's name or, failing that, the name without its suffixes.
 func eventName(path string) string {
 	base := filepath.Base(path)
-	return cmp.Or(releaseName.FindString(base), fileSuffix.ReplaceAllString(base, ""), base)
+	return cmp.Or(gwName(base), fileSuffix.ReplaceAllString(base, ""), base)
 }
 
 // mayBeSame reports whether two names are equal, or the short and the long form of one.
@@ -124,7 +142,8 @@ func (e *eventSettings) chooseSkyMap(label string) error {
 // namedFor reports whether what follows the event in the name of a sky map is a
 // label. The releases respell its punctuation, and may leave out a prefix such as C00.
 func namedFor(path, label string) bool {
-	_, rest, _ := strings.Cut(filepath.Base(path), eventName(path))
+	base := filepath.Base(path)
+	_, rest, _ := strings.Cut(base, cmp.Or(spelledName.FindString(base), eventName(path)))
 	prefix, analysis := labelParts(rest)
 	wantPrefix, want := labelParts(label)
 	return want != "" && analysis == want && (prefix == wantPrefix || prefix == "" || wantPrefix == "")

@@ -33,6 +33,40 @@ func TestTheLabelChoosesAmongAnEventsSkyMaps(t *testing.T) {
 	}
 }
 
+func TestAFileIsNamedForItsEventHoweverThatIsSpelled(t *testing.T) {
+	for file, want := range map[string]string{
+		"GW190521-074359.h5":              "GW190521_074359",
+		"GW150914_1126259462_result.json": "GW150914",
+		"GW150914_2.dat":                  "GW150914",
+		"GW1000001.dat":                   "GW1000001",
+		"H1L1V1-EXTRACT_POSTERIOR_170608_02H_01M_16UTC-8-1.hdf": "GW170608_020116",
+	} {
+		if got := eventName(file); got != want {
+			t.Errorf("%s is named %s, want %s", file, got, want)
+		}
+	}
+}
+
+// GWTC-1's files have a name and no time, and a result of one's own often has a time and no name.
+func TestAnEventKnownByItsNameIsFoundAgainByItsTime(t *testing.T) {
+	for _, c := range []struct {
+		release        string
+		gps, chirpMass float64
+		same           bool
+	}{
+		{"GW150914", 1126259462.4, 30, true}, {"GW150914_095045", 1126259462.4, 30, true}, {"GW190521", 1242442967.4, 30, true},
+		{"GW190521", 1242459857.5, 30, false}, {"GW150914", 1126259462.4, 10, false}, {"GW150915", 1126259462.4, 30, false},
+	} {
+		named := signature{release: c.release, samples: 1, chirpMass: [2]float64{29, 32}}
+		timed := signature{gps: c.gps, samples: 2, chirpMass: [2]float64{c.chirpMass, c.chirpMass + 1}}
+		for _, events := range [][]signature{{named, timed}, {timed, named}} {
+			if err := checkRepeatedEvents(events); (err != nil) != c.same {
+				t.Errorf("%+v: %v", c, err)
+			}
+		}
+	}
+}
+
 func TestTwoAnalysesOfOneMergerAreKnownByTheirTime(t *testing.T) {
 	event := func(name string, gps, chirpMass float64) signature {
 		return signature{name: name, samples: uint64(name[0]), gps: gps, chirpMass: [2]float64{chirpMass, chirpMass + 2}, distance: [2]float64{300, 600}}

@@ -3,6 +3,7 @@ package inference
 import (
 	"fmt"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -20,6 +21,12 @@ type eventList struct {
 
 type listEntry struct{ text, place string }
 
+var (
+	// comment also matches the lines that LaTeX and C would pass over, since they may name an event.
+	comment = regexp.MustCompile(`(^|[\s",;])#.*|^%.*|(^|\s)(%\s*GW|//\s|//GW).*`)
+	prose   = regexp.MustCompile(`\pL\pL`)
+)
+
 func (a *Analysis) readList(t *document.Table) (list eventList) {
 	const maxMiB = 4
 	if _, inPlace := t.Value("list").([]any); inPlace {
@@ -31,12 +38,8 @@ func (a *Analysis) readList(t *document.Table) (list eventList) {
 	} else if list.path = a.readListPath(t, "list"); list.path != "" {
 		content, err := text.ReadFile(list.path, maxMiB)
 		t.Check("list", err)
-		for i, line := range strings.Split(string(content), "\n") {
-			line, _, _ = strings.Cut(line, " #")
-			// Lists that were joined have a byte-order mark in the middle.
-			if line = strings.Trim(line, " \t\",;\uFEFF"); line != "" && line[0] != '#' && (list.entries != nil || !isHeader(line)) {
-				list.entries = append(list.entries, listEntry{line, fmt.Sprintf("%s: line %d: ", list.path, i+1)})
-			}
+		if list.entries = listEntries(list.path, string(content)); list.entries != nil && list.entries[0].text[0] == '{' {
+			t.Failf("list", "%s: is JSON; give gwcosmo's list of events as posterior_samples under [gwcosmo]", list.path)
 		}
 	}
 	if t.Value("list") != nil && list.entries == nil {
@@ -45,10 +48,24 @@ func (a *Analysis) readList(t *document.Table) (list eventList) {
 	return list
 }
 
+// listEntries leaves out comments, a header, and the title above a table of GW names.
+func listEntries(path, content string) (entries []listEntry) {
+	const blank = " \t\",;\uFEFF" // lists that were joined have a byte-order mark in the middle
+	for i, line := range strings.Split(content, "\n") {
+		if line = strings.Trim(comment.ReplaceAllString(strings.Trim(line, blank), ""), blank); line != "" && (entries != nil || !isHeader(line)) {
+			entries = append(entries, listEntry{line, fmt.Sprintf("%s: line %d: ", path, i+1)})
+		}
+	}
+	if first := slices.IndexFunc(entries, func(e listEntry) bool { return gwName(e.text) != "" }); first > 0 && isHeader(entries[first-1].text) {
+		return entries[first:]
+	}
+	return entries
+}
+
 // isHeader goes by the names of columns, since passing over any odd first line could lose an event.
 func isHeader(line string) bool {
 	fields := strings.FieldsFunc(strings.ToLower(line), func(r rune) bool { return strings.ContainsRune(" \t\",;|", r) })
-	return !releaseName.MatchString(line) && slices.ContainsFunc(fields, func(field string) bool {
+	return gwName(line) == "" && slices.ContainsFunc(fields, func(field string) bool {
 		return slices.Contains([]string{"event", "events", "name", "event_name", "commonname"}, field)
 	})
 }
@@ -67,11 +84,16 @@ func (l eventList) paths() (files []string) {
 }
 
 // names returns the events of a line. It may be a table's row, which can name its event in several forms.
-func (e listEntry) names(known []string) (names []string) {
+func (e listEntry) names(known []string) (names []string, err error) {
 	if slices.Contains(known, e.text) {
-		return []string{e.text}
+		return []string{e.text}, nil
 	}
-	for _, name := range releaseName.FindAllString(e.text, -1) {
+	for _, spelled := range spelledName.FindAllStringSubmatch(e.text, -1) {
+		// Cut down to its day, a mistyped name could stand for another event.
+		name, clock := gwName(spelled[0]), spelled[2]
+		if name == "" || clock != "" && len(clock) != 6 && !fileSuffix.MatchString(e.text) {
+			return nil, fmt.Errorf("%s is no GW name; write six digits for the day and any time, as in GW190521_074359", spelled[0])
+		}
 		if i := slices.IndexFunc(names, func(other string) bool { return mayBeSame(name, other) }); i >= 0 {
 			names[i] = max(names[i], name)
 		} else {
@@ -79,9 +101,12 @@ func (e listEntry) names(known []string) (names []string) {
 		}
 	}
 	if names == nil {
-		return []string{eventName(e.text)}
+		return []string{eventName(e.text)}, nil
 	}
-	return names
+	if len(names) > 1 && prose.MatchString(spelledName.ReplaceAllString(e.text, " ")) {
+		return nil, fmt.Errorf("names both %s and %s among other words; give each event a line, and put # before a remark", names[0], names[1])
+	}
+	return names, nil
 }
 
 // selectEvents applies list and exclude, and reports whether any event may have been left out.
@@ -100,7 +125,11 @@ func (a *Analysis) selectEvents(t *document.Table, list eventList) bool {
 	}
 	var listed, excluded, names []string
 	for _, entry := range list.entries {
-		for _, name := range entry.names(known) {
+		own, err := entry.names(known)
+		if err != nil {
+			t.Failf("list", "%s%w", entry.place, err)
+		}
+		for _, name := range own {
 			same := find("list", entry.place, name)
 			if len(same) > 0 && slices.Contains(listed, same[0]) {
 				t.Failf("list", "%s%s is given twice; keep one", entry.place, same[0])

@@ -1,6 +1,7 @@
 package inference
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -10,6 +11,7 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/sirenflow/sirenflow/gw"
 	"github.com/sirenflow/sirenflow/internal/paths"
@@ -23,6 +25,9 @@ func (a *Analysis) checkRepeatedNames() error {
 		e := &a.events[i]
 		if earlier := byName[e.name]; earlier != nil && earlier.samples.Path == e.samples.Path {
 			return fmt.Errorf("%s is given twice, as the samples of %s; keep one", e.samples.Path, e.name)
+		} else if earlier != nil && (earlier.imported == nil) != (e.imported == nil) {
+			return fmt.Errorf("%s is given twice, by %s and %s; beside an import, leave out the pattern or the gwcosmo.posterior_samples that it was made from",
+				e.name, earlier.samples.Path, e.samples.Path)
 		} else if earlier != nil {
 			return fmt.Errorf("%s is given twice, by %s and %s; narrow the pattern, or choose with samples under [[event]]", e.name, earlier.samples.Path, e.samples.Path)
 		}
@@ -45,15 +50,22 @@ func (a *Analysis) checkRepeatedNames() error {
 
 // releaseName is the GW name in the event's name or else in its file's, or "".
 func (e *eventSettings) releaseName() string {
-	if name := releaseName.FindString(e.name); name != "" || e.imported != nil {
-		return name
+	return cmp.Or(gwName(e.name), gwName(filepath.Base(e.source())))
+}
+
+// source is the file that the samples first came from.
+func (e *eventSettings) source() string {
+	if e.imported != nil {
+		return e.imported.SamplesFile
 	}
-	return releaseName.FindString(filepath.Base(e.samples.Path))
+	return e.samples.Path
 }
 
 // A signature is enough of an event to know it again, whatever its name and its file.
 type signature struct {
 	name, path string
+	// release is its GW name, if it has one.
+	release string
 	// file is set for one that holds several analyses.
 	file any
 	// samples is a hash that neither their order nor rounding to single precision changes.
@@ -64,7 +76,7 @@ type signature struct {
 }
 
 func signatureOf(e *eventSettings, p *gw.Posterior) signature {
-	s, own := p.Samples, signature{name: e.name, path: e.samples.Path, gps: p.GPS}
+	s, own := p.Samples, signature{name: e.name, path: e.samples.Path, release: e.releaseName(), gps: p.GPS}
 	if info, err := os.Stat(own.path); err == nil && len(p.Labels) > 1 && p.Layout != "table" {
 		own.file = paths.Identity(own.path, info)
 	}
@@ -84,7 +96,7 @@ func signatureOf(e *eventSettings, p *gw.Posterior) signature {
 }
 
 // traceable reports whether another analysis of the event could be known for one.
-func (s signature) traceable() bool { return s.gps != 0 || s.file != nil }
+func (s signature) traceable() bool { return s.gps != 0 || s.file != nil || s.release != "" }
 
 func centralRange(values []float64) [2]float64 {
 	sorted := slices.Sorted(slices.Values(values))
@@ -94,6 +106,20 @@ func centralRange(values []float64) [2]float64 {
 
 func (s signature) simultaneous(other signature) bool {
 	return s.gps != 0 && math.Abs(s.gps-other.gps) < 1
+}
+
+// isNamedFor reports whether its GW name gives the time of an event that has no such name.
+func (s signature) isNamedFor(other signature) bool {
+	if s.release == "" || other.release != "" || other.gps == 0 {
+		return false
+	}
+	// A name is cut to whole seconds, and there was one leap second fewer before 2017.
+	const leapSeconds, slack = 18, 3 * time.Second
+	merger := time.Date(1980, 1, 6, 0, 0, int(other.gps)-leapSeconds, 0, time.UTC)
+	if named, err := time.Parse("GW060102_150405", cmp.Or(fullNames[s.release], s.release)); err == nil {
+		return merger.Sub(named).Abs() <= slack
+	}
+	return s.release == merger.Format("GW060102")
 }
 
 func (s signature) resembles(other signature) bool {
@@ -119,7 +145,10 @@ func checkRepeatedEvents(events []signature) error {
 		simulated[i] = slices.ContainsFunc(events, func(other signature) bool { return e.simultaneous(other) && !e.resembles(other) })
 		for k, earlier := range events[:i] {
 			switch {
-			case math.Abs(e.gps-earlier.gps) >= 1 || !e.resembles(earlier):
+			case !e.resembles(earlier):
+			case e.isNamedFor(earlier) || earlier.isNamedFor(e):
+				return twice(earlier, e, "both merge on the date of "+e.release+earlier.release+", with like masses and distances")
+			case math.Abs(e.gps-earlier.gps) >= 1:
 			case e.file != nil && e.file == earlier.file:
 				return twice(earlier, e, "are two analyses in one file")
 			case e.gps != 0 && !simulated[i] && !simulated[k]:

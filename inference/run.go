@@ -133,7 +133,7 @@ func (j *job) infer(ctx context.Context, d *data, provenance Provenance) (*Summa
 	summary := &Summary{
 		Format: summaryFormat, Version: summaryVersion, Method: j.chosenMethod(), Free: p.names, Parameters: p.estimates,
 		Fixed: j.model.fixed(), Priors: map[string]PriorForm{}, Evidence: &p.evidence, Sampling: p.sampling,
-		Diagnostics: p.tally.diagnostics(), Dropped: map[string]map[string]int64{"injections": d.injections.Dropped}, Provenance: provenance,
+		Diagnostics: p.tally.diagnostics(), Dropped: map[string]map[string]int64{"injections": d.dropped}, Provenance: provenance,
 	}
 	for _, name := range p.names {
 		summary.Priors[name] = j.model.parameters[name].form
