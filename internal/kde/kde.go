@@ -9,6 +9,8 @@ import (
 	"slices"
 
 	"gonum.org/v1/gonum/floats"
+
+	"github.com/sirenflow/sirenflow/internal/kernel"
 )
 
 const (
@@ -178,7 +180,7 @@ func (b *Builder) Build(z, weights []float64, s Spread, r Resolution, scale floa
 	// The bins have a margin of two half-kernels, so that no sum runs off their ends.
 	first, last := int(s.Low*perStep)-1-half, int(s.High*perStep)+2+half
 	origin := first - half
-	b.bins = zeros(b.bins, last-first+1+2*half)
+	b.bins = zeros(b.bins, last-first+1+2*half+kernel.Stride)
 	for i, w := range weights {
 		if w > negligible*s.Sum {
 			position := z[i] * perStep
@@ -205,10 +207,10 @@ func (b *Builder) Build(z, weights []float64, s Spread, r Resolution, scale floa
 	}
 
 	first, last = max(first, FirstNode), min(last, r.Nodes-2)
-	b.table = Table{Level: level, First: first, Values: zeros(b.table.Values, last-first+1), perStep: perStep}
-	for i := range b.table.Values {
-		b.table.Values[i] = floats.Dot(b.taps, b.bins[first+i-half-origin:][:len(b.taps)])
-	}
+	padded := (last - first + kernel.Stride) / kernel.Stride * kernel.Stride
+	values := slices.Grow(b.table.Values[:0], padded)[:padded]
+	kernel.Convolve(values, b.bins[first-half-origin:], b.taps)
+	b.table = Table{Level: level, First: first, Values: values[:last-first+1], perStep: perStep}
 	return &b.table, s.Bandwidth*perStep < fewestSteps
 }
 

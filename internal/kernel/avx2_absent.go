@@ -10,4 +10,6 @@ var (
 	addMassesAVX2 = addMassesGo
 	maxAVX2       = maxGo
 	expAVX2       = expGo
+	convolveAVX2  = convolveGo
+	sumRowsAVX2   func(*[Stride]float64, []float32, []float64, int)
 )

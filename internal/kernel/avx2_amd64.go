@@ -17,3 +17,9 @@ func maxAVX2(x []float32) float32
 
 //go:noescape
 func expAVX2(x []float32, shift float32) (sum, squares float64)
+
+//go:noescape
+func convolveAVX2(out, in, taps []float64)
+
+//go:noescape
+func sumRowsAVX2(sums *[Stride]float64, matrix []float32, factors []float64, width int)

@@ -4,6 +4,7 @@ import (
 	"github.com/sirenflow/sirenflow/astro/cosmology"
 	"github.com/sirenflow/sirenflow/catalog"
 	"github.com/sirenflow/sirenflow/internal/kde"
+	"github.com/sirenflow/sirenflow/internal/kernel"
 )
 
 // A Pyramid is a measure in redshift, folded onto the nodes of every level that
@@ -18,29 +19,7 @@ type Pyramid struct {
 // must keep to the resolution that the pyramid was made for.
 func (p *Pyramid) AddProduct(sums []float64, table *kde.Table) {
 	nodes := p.levels[table.Level-kde.Coarsest]
-	addProduct(sums[:p.terms], nodes[min((table.First-kde.FirstNode)*p.terms, len(nodes)):], table.Values)
-}
-
-func addProduct(sums []float64, nodes []float32, values []float64) {
-	terms, term := len(sums), 0
-	values = values[:min(len(values), len(nodes)/terms)]
-	// Four terms at a time keep their sums in registers.
-	for ; term+4 <= terms; term += 4 {
-		var a, b, c, d float64
-		for i, value := range values {
-			node := nodes[i*terms+term:][:4]
-			a += value * float64(node[0])
-			b += value * float64(node[1])
-			c += value * float64(node[2])
-			d += value * float64(node[3])
-		}
-		sums[term], sums[term+1], sums[term+2], sums[term+3] = sums[term]+a, sums[term+1]+b, sums[term+2]+c, sums[term+3]+d
-	}
-	for ; term < terms; term++ {
-		for i, value := range values {
-			sums[term] += value * float64(nodes[i*terms+term])
-		}
-	}
+	kernel.AddRows(sums[:p.terms], nodes[min((table.First-kde.FirstNode)*p.terms, len(nodes)):], table.Values)
 }
 
 // Beyond folds the prior outside the survey's redshifts, where it is the volume

@@ -11,6 +11,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/sirenflow/sirenflow/internal/kde"
+	"github.com/sirenflow/sirenflow/internal/kernel"
 )
 
 // A Store holds pyramids in memory while they fit, and the rest in a temporary
@@ -111,7 +112,7 @@ func (c *Condensed) AddProduct(line int, sums []float64, table *kde.Table) {
 		c.store.failure.CompareAndSwap(nil, new(fmt.Errorf("cannot read back the condensed prior: %w; raise the memory budget", err)))
 		return
 	}
-	addProduct(sums[:terms], (*buffer)[:count], table.Values)
+	kernel.AddRows(sums[:terms], (*buffer)[:count], table.Values)
 }
 
 // Coefficients turn the terms of a pyramid into the prior, for an exponent in the basis's window.
