@@ -28,9 +28,12 @@ type checkpoint struct {
 	Tally  counts
 }
 
-var errDamagedCheckpoint = errors.New("is damaged")
+var (
+	errDamagedCheckpoint = errors.New("is damaged")
+	errOtherCheckpoint   = errors.New("is of other settings or inputs")
+)
 
-// readCheckpoint returns nil if there is none with this key.
+// readCheckpoint returns nil if there is none.
 func readCheckpoint(path, key string) (*checkpoint, error) {
 	content, err := os.ReadFile(path)
 	if errors.Is(err, fs.ErrNotExist) {
@@ -53,7 +56,7 @@ func readCheckpoint(path, key string) (*checkpoint, error) {
 	case version > checkpointVersion:
 		return nil, fmt.Errorf("%s: has format version %d, so a newer sirenflow wrote it; upgrade, or use another output folder", path, version)
 	case err == nil && ownKey != key:
-		return nil, nil
+		return nil, fmt.Errorf("%s: %w", path, errOtherCheckpoint)
 	case err != nil || crc32.ChecksumIEEE(body) != sum || gob.NewDecoder(bytes.NewReader(body)).Decode(&c) != nil:
 		return nil, fmt.Errorf("%s: %w", path, errDamagedCheckpoint)
 	}

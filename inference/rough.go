@@ -19,7 +19,7 @@ func (l *Likelihood) roughSaving() float64 {
 }
 
 // roughScores approximates the likelihood's logarithm after the guards, at points with the model's own names.
-func (l *Likelihood) roughScores(ctx context.Context, names []string, points [][]float64) ([]float64, error) {
+func (l *Likelihood) roughScores(ctx context.Context, catalog *catalogTable, names []string, points [][]float64) ([]float64, error) {
 	// The guard on injections becomes a steep slope a little outside it, so that no point that it passes is cut.
 	const leniency, steepness = 0.8, 50
 	scores := make([]float64, len(points))
@@ -38,7 +38,7 @@ func (l *Likelihood) roughScores(ctx context.Context, names []string, points [][
 		for mass, trial := range byMass {
 			trials[mass] = append(trials[mass], trial)
 		}
-		valid = append(valid, i)
+		valid, scores[i] = append(valid, i), catalog.at(values[hubble], values[epsilon])
 	}
 	for _, g := range l.groups {
 		found, err := g.inner.Approximate(ctx, trials[g.mass]...)

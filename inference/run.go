@@ -73,7 +73,11 @@ func (a *Analysis) Run(ctx context.Context, options Options) (*Summary, error) {
 		return nil, err
 	}
 	if s := summary.Sampling; s != nil && !s.Converged {
-		err = fmt.Errorf("%s: %w: %s; raise inference.max_calls to go on from here", j.path, ErrNotConverged, strings.Join(s.Doubts, "; "))
+		remedy := "try another seed, or inference.rough = false"
+		if s.OutOfCalls {
+			remedy = "raise inference.max_calls to go on from here"
+		}
+		err = fmt.Errorf("%s: %w: %s; %s", j.path, ErrNotConverged, strings.Join(s.Doubts, "; "), remedy)
 	}
 	return summary, err
 }

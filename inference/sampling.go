@@ -22,6 +22,9 @@ func (j *job) checkpointKey(provenance Provenance) (string, error) {
 	delete(settings, "inference")
 	text, err := toml.Marshal(settings)
 	parts := []any{text}
+	if !j.rough {
+		parts = append(parts, "exact only")
+	}
 	for _, input := range provenance.Inputs {
 		parts = append(parts, input.SHA256)
 	}
@@ -48,8 +51,16 @@ func (j *job) samplingProblem(l *Likelihood, names []string, note func(score)) s
 	}
 	if saving := l.roughSaving(); j.rough && len(names) >= fewestParameters && saving >= leastSaving {
 		problem.Saving = saving
-		problem.Rough = func(ctx context.Context, points [][]float64) ([]float64, error) {
-			return l.roughScores(ctx, names, points)
+		var catalog *catalogTable
+		var tabulated bool
+		problem.Rough = func(ctx context.Context, points [][]float64) (_ []float64, err error) {
+			if !tabulated {
+				if catalog, err = l.newCatalogTable(ctx); err != nil {
+					return nil, err
+				}
+				tabulated = true
+			}
+			return l.roughScores(ctx, catalog, names, points)
 		}
 	}
 	return problem
@@ -63,7 +74,7 @@ func (j *job) resumable(ctx context.Context, l *Likelihood, p *posterior, key st
 		err = sampler.CheckState(ctx, j.samplingProblem(l, p.names, func(score) {}), c.Sampler)
 	}
 	switch {
-	case errors.Is(err, errDamagedCheckpoint):
+	case errors.Is(err, errDamagedCheckpoint), errors.Is(err, errOtherCheckpoint):
 		j.infof("sampler: %v, so the run starts afresh", err)
 	case errors.Is(err, sampler.ErrOtherProblem):
 		j.infof("sampler: %s was made with another likelihood, so the run starts afresh", path)
@@ -94,7 +105,12 @@ func (j *job) sample(ctx context.Context, l *Likelihood, p *posterior, provenanc
 	})
 	settings, show, saves := j.sampler, j.samplerProgress(), pace{}
 	settings.Resume, settings.Workers = c.Sampler, j.Resources.Workers
+	steered := problem.Rough != nil
 	settings.Progress = func(status sampler.Status, state func() []byte) error {
+		if steered && !status.Steered {
+			steered = false
+			j.warnf("the rough likelihood is a poor guide here, so the sampler began again without it, which can take %.0f times as long", problem.Saving/2)
+		}
 		if show(status); !status.Last && !saves.due() && ctx.Err() == nil {
 			return nil
 		}
@@ -129,8 +145,10 @@ func (j *job) samplerProgress() func(sampler.Status) {
 		switch {
 		case s.Sampling:
 			j.progress("sampling the posterior", int(min(s.Effective, j.sampler.Effective)), int(j.sampler.Effective))
+		case s.Correction > 0:
+			j.progress("changing to the exact likelihood", int(1000*s.Correction), 1000)
 		case s.Power == 1:
-			j.progress("looking for other modes", 0, 1)
+			j.progress("looking for other modes", int(1000*s.Scouted), 1000)
 		default:
 			// The power rises by about the same factor at each stage.
 			first = cmp.Or(first, s.Power)
@@ -149,7 +167,7 @@ func (p *posterior) take(samples *sampler.Samples, priors []sampler.Prior, score
 	}
 	p.evidence = Evidence{samples.LnEvidence.Value, samples.LnEvidence.Error}
 	p.sampling = &Sampling{
-		Converged: len(samples.Doubts) == 0, Doubts: samples.Doubts, Calls: samples.Calls, RoughCalls: samples.RoughCalls, Stages: samples.Stages,
+		Converged: len(samples.Doubts) == 0, Doubts: samples.Doubts, OutOfCalls: samples.OutOfCalls, Calls: samples.Calls, RoughCalls: samples.RoughCalls, Stages: samples.Stages,
 		Effective: map[string]float64{}, RHat: map[string]float64{}, TemperedEvidence: Evidence{samples.Tempered.Value, samples.Tempered.Error},
 	}
 	for axis, name := range p.names {

@@ -72,6 +72,8 @@ type Sampling struct {
 	Converged bool `json:"converged"`
 	// Doubts says why it has not.
 	Doubts []string `json:"doubts,omitempty"`
+	// OutOfCalls is set if it stopped at inference.max_calls.
+	OutOfCalls bool `json:"out_of_calls,omitempty"`
 	// Calls counts the points that were scored exactly, RoughCalls those that were
 	// scored roughly to steer the chains, and Stages the rises in the likelihood's power.
 	Calls      int64 `json:"calls"`

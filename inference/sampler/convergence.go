@@ -61,6 +61,20 @@ func normalScores(series [][]float64) [][]float64 {
 	return series
 }
 
+// indicator is 1 where something holds, and 0 elsewhere.
+func indicator(series [][]float64, holds func(float64) bool) [][]float64 {
+	marks := make([][]float64, len(series))
+	for i, values := range series {
+		marks[i] = make([]float64, len(values))
+		for step, value := range values {
+			if holds(value) {
+				marks[i][step] = 1
+			}
+		}
+	}
+	return marks
+}
+
 // drift is the change in the mean from the first half of the steps to the second, in standard errors.
 func drift(series [][]float64) float64 {
 	changes := make([]float64, len(series))

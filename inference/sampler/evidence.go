@@ -52,8 +52,11 @@ func (r *run) bridge(ctx context.Context, h history, effective float64) (Estimat
 		}
 		return fromDraws, fromChains
 	}
-	low, high := r.Tempered.Value-100, r.Tempered.Value+100
-	for range 30 {
+	// The answer is a weighted mean of the ratios, but for draws at which the likelihood is zero.
+	finite := slices.DeleteFunc(slices.Concat(drawn, slices.Concat(chained...)), func(x float64) bool { return math.IsInf(x, 0) })
+	high := slices.Max(finite) + 50
+	low := max(slices.Min(finite)-50, high-1e6)
+	for high-low > 1e-6*max(1, 1e-6*math.Abs(high)) {
 		if fromDraws, fromChains := terms((low + high) / 2); stat.Mean(fromDraws, nil) > stat.Mean(slices.Concat(fromChains...), nil) {
 			low = (low + high) / 2
 		} else {

@@ -2,6 +2,7 @@ package sampler
 
 import (
 	"fmt"
+	"math"
 	"slices"
 
 	"gonum.org/v1/gonum/stat"
@@ -56,16 +57,23 @@ func (r *run) review() (done bool) {
 }
 
 func (r *run) judge(h history) *Samples {
-	const mostRHat, mostDrift = 1.05, 4.5
-	s := &Samples{}
+	// Means can look settled while a tail is still filling, so the outer twentieths are judged too.
+	const mostRHat, mostDrift, tailScore, tailShare = 1.05, 4.5, 1.645, 0.5
+	s, leastInTail := &Samples{}, math.Inf(1)
 	worstDrift := drift(h.series(func(p place) float64 { return p.Exact }))
 	for axis := range r.Priors {
 		series := normalScores(h.series(coordinate(axis)))
 		m := measureMixing(series)
 		s.Effective, s.RHat, worstDrift = append(s.Effective, m.effective), append(s.RHat, m.rHat), max(worstDrift, drift(series))
+		for _, side := range []float64{-1, 1} {
+			tail := indicator(series, func(score float64) bool { return side*score > tailScore })
+			leastInTail, worstDrift = min(leastInTail, measureMixing(tail).effective), max(worstDrift, drift(tail))
+		}
 	}
 	if least := slices.Min(s.Effective); least < r.Effective {
 		s.Doubts = append(s.Doubts, fmt.Sprintf("a parameter has %.0f effective samples, of the %.0f asked for", least, r.Effective))
+	} else if leastInTail < tailShare*r.Effective {
+		s.Doubts = append(s.Doubts, fmt.Sprintf("a parameter's 5 or 95 %% point has %.0f effective samples, of the %.0f needed", leastInTail, tailShare*r.Effective))
 	}
 	if worst := slices.Max(s.RHat); worst > mostRHat {
 		s.Doubts = append(s.Doubts, fmt.Sprintf("the chains disagree: R-hat is %.2f, above %g", worst, mostRHat))

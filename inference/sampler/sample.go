@@ -30,8 +30,9 @@ type Problem struct {
 	// LnLikelihood scores some tens of points at once. It gives -Inf where one is rejected.
 	LnLikelihood func(ctx context.Context, points [][]float64) ([]float64, error)
 	// Rough, which may be nil, is a quick approximation to LnLikelihood. It steers the
-	// chains, and LnLikelihood has the last word on where they go, so its errors cost
-	// time and not accuracy. It must be finite wherever LnLikelihood is.
+	// chains, and LnLikelihood has the last word on where they go, so small errors cost
+	// time and not accuracy. But a mode that it all but rules out is lost, with no sign.
+	// It must be finite wherever LnLikelihood is.
 	Rough func(ctx context.Context, points [][]float64) ([]float64, error)
 	// Saving is how many calls of Rough cost as much as one of LnLikelihood: at least 1.
 	Saving float64
@@ -58,8 +59,13 @@ type Settings struct {
 type Status struct {
 	// Calls counts the points that LnLikelihood has scored, and RoughCalls those of Rough.
 	Calls, RoughCalls int64
-	// Power is that of the likelihood, which rises to 1. Once Sampling is set, Effective rises to the setting.
-	Power, Effective float64
+	// Power is that of the likelihood, Scouted the share of the search for other modes, and Correction
+	// the exact likelihood's part against the rough one. They rise to 1 in turn, but the last two may be skipped.
+	Power, Scouted, Correction float64
+	// Effective rises to the setting, once Sampling is set.
+	Effective float64
+	// Steered is cleared if the run has no rough likelihood, or has given it up and begun again.
+	Steered bool
 	// Last is set for the last state of a run, from which it can be carried further.
 	Sampling, Last bool
 }
@@ -84,6 +90,8 @@ type Samples struct {
 	LnEvidence, Tempered Estimate
 	// Doubts says in words why the run has not converged. It is empty if it has.
 	Doubts []string
+	// OutOfCalls is set if MaxCalls ended the run, in which case more could carry it further.
+	OutOfCalls bool
 }
 
 // run is one call of Sample.
@@ -139,7 +147,7 @@ func (r *run) advance(ctx context.Context) (done bool, err error) {
 		return false, r.scout(ctx)
 	case len(r.Past) < r.Until:
 		return false, r.step(ctx)
-	case r.Phase == sampling && r.misguided():
+	case r.Phase == sampling && !r.spent() && r.misguided():
 		return false, r.begin(ctx, false)
 	case r.Phase == sampling:
 		return r.review(), nil
@@ -155,12 +163,16 @@ func (r *run) report(last bool) error {
 	if r.Progress == nil {
 		return nil
 	}
-	return r.Progress(Status{r.Calls, r.RoughCalls, r.Power, r.Reached, r.Phase == sampling, last}, r.save)
+	return r.Progress(Status{
+		Calls: r.Calls, RoughCalls: r.RoughCalls, Power: r.Power, Scouted: r.scouted(), Correction: r.Correction,
+		Effective: r.Reached, Steered: r.Guided, Sampling: r.Phase == sampling, Last: last,
+	}, r.save)
 }
 
 func (r *run) finish(ctx context.Context) (*Samples, error) {
 	h := r.kept()
 	s := r.judge(h)
+	s.OutOfCalls = len(s.Doubts) > 0
 	var err error
 	if s.LnEvidence, err = r.bridge(ctx, h, h.typicalEffective()); err != nil {
 		return nil, err

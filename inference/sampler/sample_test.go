@@ -118,6 +118,18 @@ func TestBoundedTarget(t *testing.T) {
 	check(t, p, dimensions*math.Log(width), moments)
 }
 
+func TestAModeThatTemperingMissesGivesItsEvidence(t *testing.T) {
+	// The narrow mode is e^150 times heavier, but only a long, shallow slope leads to it.
+	p := problem(t, 4, -5, 5, func(x []float64) float64 {
+		wide, narrow, slope := 0.0, 150.0, -200.0
+		for _, value := range x {
+			wide, narrow, slope = wide+lnNormal(value, 2, 0.3), narrow+lnNormal(value, -2, 0.003), slope-30*math.Abs(value+2)
+		}
+		return max(wide, narrow, slope)
+	})
+	check(t, p, 150-4*math.Log(10), axisMoments(0, -2, 0.003, 3))
+}
+
 func TestAConstraintNormalisesThePriorAgain(t *testing.T) {
 	p := problem(t, 2, 0, 1, func(x []float64) float64 { return math.Log(x[1]) })
 	p.Allowed = func(x []float64) bool { return x[0] <= x[1] }

@@ -83,11 +83,41 @@ func (r *run) scout(ctx context.Context) error {
 	if over {
 		*s = scouts{Places: make([]place, settlers), Lengths: make([]float64, settlers), Settled: true}
 		// Neighbours fall in different folds, so every proposal sees every mode.
+		chosen := farthestApart(places, settlers/folds)
 		for i := range settlers {
-			s.Places[i], s.Lengths[i] = places[i/folds%len(places)], lengths[i/folds%len(places)]
+			k := chosen[i/folds%len(chosen)]
+			s.Places[i], s.Lengths[i] = places[k], lengths[k]
 		}
 	}
 	return nil
+}
+
+// farthestApart picks the most probable place, and then each time the one farthest from
+// those picked, so that a mode which drew many scouts does not crowd out the others.
+func farthestApart(places []place, count int) []int {
+	chosen := []int{floats.MaxIdx(history{places}.all(place.lnPosterior))}
+	nearest := slices.Repeat([]float64{math.Inf(1)}, len(places))
+	for len(chosen) < min(count, len(places)) {
+		for i, p := range places {
+			nearest[i] = min(nearest[i], floats.Distance(p.Point, places[chosen[len(chosen)-1]].Point, 2))
+		}
+		chosen = append(chosen, floats.MaxIdx(nearest))
+	}
+	return chosen
+}
+
+// scouted is a rough share of the search that is done.
+func (r *run) scouted() float64 {
+	share := float64(r.Scouts.Steps) / float64(stepsPerAxis*len(r.Priors))
+	switch {
+	case r.Phase == tempering:
+		return 0
+	case r.Phase > scouting:
+		return 0.9
+	case r.Scouts.Settled:
+		return 0.8 + 0.1*share
+	}
+	return 0.8 * share
 }
 
 // walk moves each scout at random, in the shape of the known posterior and by a length of its own.
