@@ -20,10 +20,11 @@ func Convolve(out, in, taps []float64) {
 func AddRows(sums []float64, matrix []float32, factors []float64) {
 	width := len(sums)
 	factors = factors[:min(len(factors), len(matrix)/width)]
-	// The assembly reads Stride columns at a time, and so past the end of a row. It leaves out those where that is past the matrix.
+	// The assembly reads Stride columns at a time, and so past the end of a row. It leaves out the rows where
+	// that is past the last one used, whatever follows it, so that sums round alike for any part of a matrix.
 	quick := 0
-	if spare := len(matrix) - (width+Stride-1)/Stride*Stride; useAVX2 && spare >= 0 {
-		quick = min(len(factors), spare/width+1)
+	if spare := len(factors)*width - (width+Stride-1)/Stride*Stride; useAVX2 && spare >= 0 {
+		quick = spare/width + 1
 		for column := 0; column < width; column += Stride {
 			var own [Stride]float64
 			sumRowsAVX2(&own, matrix[column:], factors[:quick], width)
