@@ -44,12 +44,8 @@ func NewKDE(z, weights []float64) (Density, error) {
 			return nil, fmt.Errorf("sample %d has redshift %g and weight %g", i, z[i], weights[i])
 		}
 	}
-	spread := kde.Measure(z, weights)
-	if spread.Bandwidth > 0 {
-		table, widened := new(kde.Builder).Build(z, weights, spread, kde.Resolution{Nodes: 1 << 20, Finest: 40}, 1/float64(len(z)))
-		if !widened {
-			return table, nil
-		}
+	if table := kde.New(z, weights); table != nil {
+		return table, nil
 	}
 	return nil, errors.New("a KDE needs at least two effective samples that differ")
 }

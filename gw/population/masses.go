@@ -26,7 +26,8 @@ type Masses struct {
 type Factor struct {
 	// Min and Max bound the masses at which it is not zero.
 	Min, Max float64
-	// Edges lists the masses where it jumps or bends, and where a taper starts or ends.
+	// Edges lists the masses where it jumps, bends or peaks, and where a taper starts or ends.
+	// A likelihood can miss a feature that is not listed, if it is narrower than 1 % of its mass.
 	Edges []float64
 	// Ln is its logarithm. It is called only from Min to Max, and from many goroutines.
 	Ln func(m float64) float64

@@ -71,7 +71,13 @@ func newSpectrum(r *reader, low, knee, high, light, heavy float64, peaks ...peak
 	return s
 }
 
-func (s *spectrum) edges() []float64 { return []float64{s.knee, s.max, s.peakEnd} }
+func (s *spectrum) edges() []float64 {
+	edges := []float64{s.knee, s.max, s.peakEnd}
+	for _, p := range s.peaks {
+		edges = append(edges, p.mean)
+	}
+	return edges
+}
 
 func (s *spectrum) at(m float64) (density float64) {
 	if m <= s.max {

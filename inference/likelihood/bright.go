@@ -13,7 +13,7 @@ import (
 //
 // Each kernel times the host's normal is a normal again, so the integral needs no
 // grid, and stays right however far into the tails a trial puts the host.
-func lnBright(z, w []float64, spread kde.Spread, host *gw.Counterpart, rate population.Rate) float64 {
+func lnBright(z, w []float32, spread kde.Spread, host *gw.Counterpart, rate population.Rate) float64 {
 	kernelVariance, hostVariance := spread.Bandwidth*spread.Bandwidth, host.SigmaZ*host.SigmaZ
 	variance := kernelVariance + hostVariance
 	if spread.Sum == 0 || variance == 0 {
@@ -22,26 +22,30 @@ func lnBright(z, w []float64, spread kde.Spread, host *gw.Counterpart, rate popu
 	nearest, low, high := math.Inf(1), math.Inf(1), math.Inf(-1)
 	for k, weight := range w {
 		if weight > 0 {
-			nearest, low, high = min(nearest, math.Abs(z[k]-host.Z)), min(low, z[k]), max(high, z[k])
+			at := float64(z[k])
+			nearest, low, high = min(nearest, math.Abs(at-host.Z)), min(low, at), max(high, at)
 		}
 	}
 
 	// The rate, averaged over each product, is smooth in the sample's redshift.
-	const cells = 256
-	var rates [cells + 1]float64
-	width := math.Sqrt(kernelVariance * hostVariance / variance)
-	for i := range rates {
-		sample := low + (high-low)*float64(i)/cells
-		rates[i] = meanRate(rate, (sample*hostVariance+host.Z*kernelVariance)/variance, width)
+	const mostCells, cellsPerRedshift = 256, 2048
+	var rates [mostCells + 1]float64
+	cells, width := mostCells, math.Sqrt(kernelVariance*hostVariance/variance)
+	centre := func(sample float64) float64 { return (sample*hostVariance + host.Z*kernelVariance) / variance }
+	if centre(low) > 6*width { // so that no product is cut at z = 0
+		cells = min(1+int(cellsPerRedshift*(centre(high)-centre(low))), mostCells)
+	}
+	for i := range cells + 1 {
+		rates[i] = meanRate(rate, centre(low+(high-low)*float64(i)/float64(cells)), width)
 	}
 
-	total, perCell := 0.0, cells/max(high-low, 1e-300)
+	total, perCell := 0.0, float64(cells)/max(high-low, 1e-300)
 	for k, weight := range w {
 		if weight > 0 {
-			offset, position := z[k]-host.Z, (z[k]-low)*perCell
+			offset, position := float64(z[k])-host.Z, (float64(z[k])-low)*perCell
 			cell := min(int(position), cells-1)
 			rate := rates[cell] + (position-float64(cell))*(rates[cell+1]-rates[cell])
-			total += weight * rate * math.Exp((nearest*nearest-offset*offset)/(2*variance))
+			total += float64(weight) * rate * math.Exp((nearest*nearest-offset*offset)/(2*variance))
 		}
 	}
 	return math.Log(total/float64(len(w))) - nearest*nearest/(2*variance) - math.Log(2*math.Pi*variance)/2

@@ -1,8 +1,6 @@
 package likelihood
 
 import (
-	"slices"
-
 	"github.com/sirenflow/sirenflow/gw"
 	"github.com/sirenflow/sirenflow/inference/internal/footprint"
 	"github.com/sirenflow/sirenflow/inference/prior"
@@ -32,6 +30,8 @@ type event struct {
 	// patches are the footprint's pixels, and rest is all else. Their members index samples.
 	patches []patch
 	rest    patch
+	// inRest is 1 for each member of the rest, and 0 for other samples.
+	inRest []float32
 	// lines has each patch's place among the pixels that any event uses.
 	lines      []int
 	smoothRest bool
@@ -49,7 +49,7 @@ func (e *event) plain() bool { return len(e.patches) == 0 && !e.smoothRest && e.
 func newEvent(from gw.Event, galaxies *prior.Prior, smoothRest bool) event {
 	e := event{name: from.Name, smoothRest: smoothRest, counterpart: from.Counterpart}
 	var places []int32
-	e.samples, places = layOut(from.Samples)
+	e.samples, places = layOut(from.Samples, fullDetail.cellsPerFold)
 	switch {
 	case from.Counterpart != nil:
 		if sky := footprint.NewSky(from.Samples); sky.Varies() {
@@ -70,19 +70,23 @@ func newEvent(from gw.Event, galaxies *prior.Prior, smoothRest bool) event {
 	}
 	// The rest meets no pyramid, so nodes are free.
 	e.rest.Resolution = footprint.Resolution(from.Samples.Distance, e.rest.Members).Union(kde.Resolution{Nodes: 4096})
-	relocate(e.rest.Members, places)
-	for _, p := range e.patches {
+	e.relocate(&e.rest, places)
+	e.inRest = make([]float32, e.samples.padded())
+	for _, i := range e.rest.Members {
+		e.inRest[i] = 1
+	}
+	for i, p := range e.patches {
 		e.footprint.MapShare += p.Share
-		relocate(p.Members, places)
+		e.relocate(&e.patches[i], places)
 	}
 	e.rest.Share = max(0, 1-e.footprint.MapShare)
 	return e
 }
 
-// relocate points members at the laid-out samples.
-func relocate(members, places []int32) {
-	for k, i := range members {
-		members[k] = places[i]
+// relocate points a patch's members at the laid-out samples.
+func (e *event) relocate(p *patch, places []int32) {
+	for k, i := range p.Members {
+		p.Members[k] = places[i]
 	}
-	slices.Sort(members)
+	p.Members = e.samples.padMembers(p.Members)
 }

@@ -101,8 +101,8 @@ type Likelihood struct {
 	injections *samples
 	generated  float64 // the number of injections, found or not
 	tasks      []task
-	distances  [2]float64 // the least and greatest lnDistance of any sample
-	galaxies   *galaxies  // nil if no event has a footprint
+	distances  reach
+	galaxies   *galaxies // nil if no event has a footprint
 
 	mu     sync.Mutex
 	sketch *sketch // made on first use
@@ -121,7 +121,7 @@ func New(ctx context.Context, config Config) (*Likelihood, error) {
 	count := workers.Count(config.Options.Workers)
 	workers.Each(count, 1+len(l.events), func(_, i int) {
 		if i == 0 {
-			l.injections, _ = layOut(config.Injections.Samples)
+			l.injections, _ = layOut(config.Injections.Samples, fullDetail.cellsPerFold)
 		} else {
 			l.events[i-1] = newEvent(config.Events[i-1], config.Prior, config.SmoothOutside)
 			l.events[i-1].preserveVariance = config.PreserveVariance

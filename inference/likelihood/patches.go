@@ -17,13 +17,17 @@ const noticeable = 0.005
 // weigh sums an event's patches of sky, each through a KDE of its samples.
 func (e *event) weigh(t *tables, o *outcome, out *eventOutcome, pad *scratch) {
 	var w sum
-	out.all, w = pad.weighAll(t, e.samples)
+	out.all, w = t.weighAll(e.samples, pad)
 	if out.shift = out.all.shift; out.all.weights == 0 || t.broken.Load() {
 		return
 	}
 	if e.counterpart != nil {
-		pad.gather(e.rest.Members)
-		out.shift, out.common = w.shift+lnBright(pad.patchZ, pad.patchW, e.spread(pad), e.counterpart, o.Rate), 1
+		spread, z := e.spread(&e.rest, pad), pad.patchZ[:len(e.rest.Members)]
+		// Far in the tails, a sample with no share of the weight can be the one that counts.
+		for k, i := range e.rest.Members {
+			pad.patchW[k] = pad.w[i]
+		}
+		out.shift, out.common = w.shift+lnBright(z, pad.patchW[:len(z)], spread, e.counterpart, o.Rate), 1
 		return
 	}
 
@@ -31,16 +35,16 @@ func (e *event) weigh(t *tables, o *outcome, out *eventOutcome, pad *scratch) {
 	// samples carry weight for a KDE, it counts their plain mean instead.
 	wToV, meanV := math.Exp(w.shift-out.shift), out.all.weights/float64(e.samples.count)
 	density := func(p *patch, line int) *kde.Table {
-		plain := p.Share * pad.gather(p.Members)
-		spread := e.spread(pad)
+		spread := e.spread(p, pad)
 		if spread.Effective < 2 {
-			out.common += plain
+			out.common += pad.plain(p)
 			return nil
 		}
 		table, widened := pad.builder.Build(pad.patchZ, pad.patchW, spread, p.Resolution, p.Share*wToV/float64(len(p.Members)))
-		if matters := plain > noticeable*meanV; matters && widened {
+		coarse := line >= 0 && o.census.WidestStep(line, spread.Low, spread.High) > 2*spread.Bandwidth
+		if matters := (widened || coarse) && pad.plain(p) > noticeable*meanV; matters && widened {
 			out.widened++
-		} else if matters && line >= 0 && o.census.WidestStep(line, spread.Low, spread.High) > 2*spread.Bandwidth {
+		} else if matters {
 			out.coarse++
 		}
 		pad.applyRate(table, o.Rate)
@@ -48,9 +52,13 @@ func (e *event) weigh(t *tables, o *outcome, out *eventOutcome, pad *scratch) {
 	}
 
 	if !e.smoothRest {
-		out.common += e.rest.Share * pad.gather(e.rest.Members)
+		for from := 0; from < len(e.inRest); from += blockSize {
+			to := min(from+blockSize, len(e.inRest))
+			v, _ := kernel.Weighted(pad.v[from:to], e.inRest[from:to])
+			out.common += e.rest.Share * float64(v) / float64(len(e.rest.Members))
+		}
 	} else if table := density(&e.rest, -1); table != nil {
-		support(table).Nodes(func(z, weight float64) { out.common += weight * table.At(z) * t.geometry.cosmology.Volume(z) })
+		support(table).Nodes(func(z, weight float64) { out.common += weight * table.At(z) * t.distances.cosmology.Volume(z) })
 	}
 	if len(e.patches) == 0 {
 		return
@@ -66,11 +74,12 @@ func (e *event) weigh(t *tables, o *outcome, out *eventOutcome, pad *scratch) {
 	o.hosts.combine(pad.terms, out.byEpsilon)
 }
 
-// spread chooses the kernel for the gathered samples, and may move them.
-func (e *event) spread(pad *scratch) kde.Spread {
+// spread gathers a patch's samples and chooses their kernel, which may move them.
+func (e *event) spread(p *patch, pad *scratch) kde.Spread {
+	pad.gather(p.Members)
 	spread := kde.Measure(pad.patchZ, pad.patchW)
 	if e.preserveVariance {
-		return kde.Shrink(pad.patchZ, pad.patchW, spread)
+		return kde.Shrink(pad.patchZ, spread)
 	}
 	return spread
 }
@@ -84,29 +93,20 @@ func support(table *kde.Table) sightline.Interval {
 
 func resized[T any](buffer []T, n int) []T { return slices.Grow(buffer[:0], n)[:n] }
 
-// weighAll leaves each sample's z, v and w in the scratch, and returns the sums that give their units.
-func (pad *scratch) weighAll(t *tables, s *samples) (v, w sum) {
-	n := s.padded()
-	pad.v, pad.w, pad.z = resized(pad.v, n), resized(pad.w, n), resized(pad.z, n)
-	for from := 0; from < n; from += blockSize {
-		t.lnWeights(s, from, pad.v[from:min(from+blockSize, n)], pad)
-	}
-	kernel.Lines(&t.redshift, s.lnDistance, pad.z, pad.w)
-	for i, lnV := range pad.v {
-		pad.w[i] = lnV - pad.w[i]
-	}
-	return exponentiate(pad.v), exponentiate(pad.w)
+// gather copies the members' z and w into patchZ and patchW, in whole vectors.
+func (pad *scratch) gather(members []int32) {
+	n := kernel.Padded(len(members))
+	pad.patchZ, pad.patchW = resized(pad.patchZ, n), resized(pad.patchW, n)
+	kernel.Gather(pad.patchZ, pad.patchW, pad.z, pad.w, members[:n])
 }
 
-// gather copies the members' z and w into patchZ and patchW, and returns their mean v.
-func (pad *scratch) gather(members []int32) float64 {
-	pad.patchZ, pad.patchW = resized(pad.patchZ, len(members)), resized(pad.patchW, len(members))
+// plain is what a patch would add without the catalogue: its share times its mean v.
+func (pad *scratch) plain(p *patch) float64 {
 	total := 0.0
-	for k, i := range members {
-		pad.patchZ[k], pad.patchW[k] = float64(pad.z[i]), float64(pad.w[i])
+	for _, i := range p.Members {
 		total += float64(pad.v[i])
 	}
-	return total / float64(len(members))
+	return p.Share * total / float64(len(p.Members))
 }
 
 // observedRate is psi(z)/(1+z): mergers per unit of the detectors' time.
@@ -125,7 +125,5 @@ func (pad *scratch) applyRate(table *kde.Table, rate population.Rate) {
 		rates = append(rates, observedRate(rate, float64(len(rates)+kde.FirstNode)*kde.Step(table.Level)))
 	}
 	pad.rates[table.Level] = rates
-	for i := range table.Values {
-		table.Values[i] *= rates[first+i]
-	}
+	kernel.Multiply(table.Values, rates[first:][:len(table.Values)])
 }

@@ -24,13 +24,13 @@ type member struct {
 	index int32
 }
 
-// members returns every stride-th sample.
 func (s *samples) members(stride int) []member {
 	members := make([]member, 0, s.count/stride+1)
-	for i := 0; i < s.count; i += stride {
+	for i := range s.every(stride) {
+		at := s.at(i)
 		// This is ln(1+z) to a few per cent, for H0 = 70.
-		lnScale := float32(0.6 * math.Log1p(math.Exp(float64(s.lnDistance[i]))/2.9))
-		members = append(members, member{[3]float32{s.lnM1[i] - lnScale, s.lnM2[i] - lnScale, distanceWeight * s.lnDistance[i]}, int32(i)})
+		shift := 0.6 * math.Log1p(math.Exp(at[2])/2.9)
+		members = append(members, member{[3]float32{float32(at[0] - shift), float32(at[1] - shift), float32(distanceWeight * at[2])}, i})
 	}
 	return members
 }
@@ -113,24 +113,22 @@ var corners = [4][3]float64{{1, 1, 1}, {1, -1, -1}, {-1, 1, -1}, {-1, -1, 1}}
 // quantise replaces samples by at most count others, with nearly the same sum for any
 // smooth population. Each small cluster becomes four points with its weight, mean and
 // covariance, so the error is of third order in its size, and far below that of thinning.
-// The second result is fit to be their lumping.
-func quantise(s *samples, guides []member, count int) (_ *samples, lumping []float32) {
-	if s.count <= count {
-		return new(*s), nil
-	}
+func quantise(s *samples, guides []member, count int) *samples {
 	// The population resembles the density drawn from, so only departures from that density's trend count as weights.
 	trend := s.trend()
-	lnWeight := func(i int32) float64 { return float64(s.base[i]) - floats.Dot(trend[:], new(s.at(i))[:]) }
+	lnWeight := func(i int32) float64 { return s.base(i) - floats.Dot(trend[:], new(s.at(i))[:]) }
 	var kept gw.Samples
 	var lumps []float32
 	keep := func(at [3]float64, lnWeight, lump float64) {
 		lumps = append(lumps, float32(lump))
-		kept.Mass1, kept.Mass2 = append(kept.Mass1, math.Exp(at[0])), append(kept.Mass2, math.Exp(at[1]))
-		kept.Distance = append(kept.Distance, distanceUnit*math.Exp(at[2]))
-		kept.Density = append(kept.Density, math.Exp(-lnWeight-floats.Dot(trend[:], at[:])))
+		appendSample(&kept, at, lnWeight+floats.Dot(trend[:], at[:]))
 	}
-	for _, c := range divide(s.members(1), guides, count/len(corners)) {
-		if len(c.members) <= len(corners) {
+	found := clusters{{members: s.members(1)}}
+	if s.count > count {
+		found = divide(found[0].members, guides, count/len(corners))
+	}
+	for _, c := range found {
+		if len(c.members) <= len(corners) || s.count <= count {
 			for _, m := range c.members {
 				keep(s.at(m.index), lnWeight(m.index), 1)
 			}
@@ -150,25 +148,12 @@ func quantise(s *samples, guides []member, count int) (_ *samples, lumping []flo
 			keep(own.place(corner), unit+math.Log(own.weight/float64(len(corners))), float64(len(corners))*own.squares/(own.weight*own.weight))
 		}
 	}
-	laidOut, places := layOut(kept)
-	lumping = make([]float32, laidOut.padded())
+	laidOut, places := layOut(kept, roughDetail.cellsPerFold)
+	laidOut.lumping = make([]float32, laidOut.padded())
 	for i, place := range places {
-		lumping[place] = lumps[i]
+		laidOut.lumping[place] = lumps[i]
 	}
-	return laidOut, lumping
-}
-
-// lumpedSquares takes whole vectors of weights, none above 1.
-func lumpedSquares(weights, lumping []float32) float64 {
-	var a, b, c, d float32
-	for i := 0; i < len(weights); i += 4 {
-		// The floor keeps the products clear of subnormal numbers, which are slow.
-		const floor = 1e-12
-		w, l := weights[i:i+4], lumping[i:i+4]
-		w0, w1, w2, w3 := w[0]+floor, w[1]+floor, w[2]+floor, w[3]+floor
-		a, b, c, d = a+w0*w0*l[0], b+w1*w1*l[1], c+w2*w2*l[2], d+w3*w3*l[3]
-	}
-	return float64(a + b + c + d)
+	return laidOut
 }
 
 // moments are weighted sums of the offsets from an origin, and of their products.
@@ -206,19 +191,15 @@ func (m *moments) place(offset [3]float64) (at [3]float64) {
 	return at
 }
 
-func (s *samples) at(i int32) [3]float64 {
-	return [3]float64{float64(s.lnM1[i]), float64(s.lnM2[i]), float64(s.lnDistance[i])}
-}
-
 // trend is the slopes of base against the logarithms of the masses and the distance, by least squares.
 func (s *samples) trend() (slopes [3]float64) {
 	const most, ridge = 2000, 1e-6
 	normal, right := mat.NewSymDense(4, nil), mat.NewVecDense(4, nil)
-	for i := 0; i < s.count; i += 1 + s.count/most {
-		at := s.at(int32(i))
+	for i := range s.every(1 + s.count/most) {
+		at := s.at(i)
 		row := mat.NewVecDense(4, append(at[:], 1))
 		normal.SymRankOne(normal, 1, row)
-		right.AddScaledVec(right, float64(s.base[i]), row)
+		right.AddScaledVec(right, s.base(i), row)
 	}
 	for i := range slopes {
 		normal.SetSym(i, i, normal.At(i, i)+ridge*normal.At(3, 3))

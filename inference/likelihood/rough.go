@@ -4,6 +4,7 @@ import (
 	"context"
 	"math"
 
+	"github.com/sirenflow/sirenflow/gw"
 	"github.com/sirenflow/sirenflow/internal/workers"
 )
 
@@ -21,22 +22,42 @@ type Rough struct {
 
 // A sketch stands for the data with far fewer samples.
 type sketch struct {
-	events     []*samples // nil for a bright siren, which keeps its own
+	events     []event
 	injections *samples
+	distances  reach
 }
 
 func (l *Likelihood) newSketch() *sketch {
-	s := &sketch{events: make([]*samples, len(l.events))}
+	s := &sketch{events: make([]event, len(l.events))}
 	workers.Each(len(l.pads), 1+len(l.events), func(_, i int) {
 		if i == 0 {
-			injections, lumping := quantise(l.injections, l.guides(), injectionPoints)
-			injections.lumping = lumping
-			s.injections = injections
-		} else if e := &l.events[i-1]; e.counterpart == nil {
-			s.events[i-1], _ = quantise(e.samples, nil, eventPoints)
+			s.injections = quantise(l.injections, l.guides(), injectionPoints)
+		} else {
+			s.events[i-1] = l.events[i-1].sketch()
 		}
 	})
+	s.distances = nowhere.with(s.injections)
+	for _, e := range s.events {
+		s.distances = s.distances.with(e.samples)
+	}
 	return s
+}
+
+// sketch keeps all the samples that a bright siren's KDE takes, and few of any other event.
+func (e *event) sketch() event {
+	if e.counterpart == nil {
+		points := quantise(e.samples, nil, eventPoints)
+		points.lumping = nil // only their sum is used
+		return event{samples: points}
+	}
+	var kept gw.Samples
+	for _, i := range e.rest.Members {
+		appendSample(&kept, e.samples.at(i), e.samples.base(i))
+	}
+	own := event{counterpart: e.counterpart, preserveVariance: e.preserveVariance}
+	own.samples, own.rest.Members = layOut(kept, roughDetail.cellsPerFold)
+	own.rest.Members = own.samples.padMembers(own.rest.Members)
+	return own
 }
 
 // guides show where the detected population lies, and so which injections matter.
@@ -86,15 +107,16 @@ func (l *Likelihood) Approximate(ctx context.Context, trials ...Trial) ([]Rough,
 
 func (l *Likelihood) approximate(trial Trial, t *tables, pad *scratch) Rough {
 	nothing := Rough{LnLikelihood: math.Inf(-1)}
-	if t.build(trial, l.distances, roughDetail) != nil {
+	if t.build(trial, l.sketch.distances, roughDetail) != nil {
 		return nothing
 	}
-	whole := func(s *samples) sum { return t.sum(&task{samples: s, to: s.padded()}, pad) }
+	whole := func(s *samples) sum { return t.sum(s, 0, len(s.vectors), pad) }
 	selection := whole(l.sketch.injections)
 	total := -float64(len(l.events)) * (selection.ln() - math.Log(l.generated))
-	for i, points := range l.sketch.events {
-		if e := &l.events[i]; points != nil {
-			total += whole(points).ln() - math.Log(float64(e.samples.count))
+	for i := range l.sketch.events {
+		if e := &l.sketch.events[i]; e.counterpart == nil {
+			own := whole(e.samples)
+			total += own.shift + math.Log(own.weights/float64(l.events[i].samples.count))
 		} else {
 			var out eventOutcome
 			e.weigh(t, &outcome{Trial: trial}, &out, pad)

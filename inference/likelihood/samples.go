@@ -1,10 +1,8 @@
 package likelihood
 
 import (
-	"cmp"
-	"encoding/binary"
+	"iter"
 	"math"
-	"math/bits"
 	"slices"
 
 	"github.com/sirenflow/sirenflow/gw"
@@ -12,115 +10,112 @@ import (
 )
 
 const (
-	// blockSize samples keep their working arrays in the first-level cache.
-	blockSize = 1024
-	// distanceUnit, in Mpc, keeps lnDistance near zero, where float32 is finest.
+	blockSize = kernel.BlockVectors * kernel.Lanes
+	// distanceUnit, in Mpc, is where cell 0 of distance starts.
 	distanceUnit = 1000
+	// roundingUnit makes whole numbers of what float32 loses from the logarithm of a mass.
+	roundingUnit = 0x1p-32
 )
 
-var negativeInfinity = float32(math.Inf(-1))
-
-// samples are laid out for the kernels: logarithms taken once, one float32
-// array for each, sorted by distance so that neighbours share table cells, and
-// padded to whole vectors with samples of no weight.
+// samples are laid out for the kernels. Logarithms are taken once. The samples of a
+// vector share a cell of distance, and those of a cell go by mass, so that neighbours
+// read the same few lines of a table. Samples of no weight fill each cell's last vector.
 type samples struct {
-	count                  int
-	lnM1, lnM2, lnDistance []float32
-	base                   []float32 // minus the logarithm of the density drawn from
+	count   int
+	perFold float64 // cells of distance for each factor of e
+	vectors []kernel.Vector
+	cells   []int16 // of each vector, rising
+	// rounding is what LnMass and LnRatio lack. It tells on which side of a sharp edge a sample lies.
+	rounding [][2]int16
 	// lumping, if set, turns the square of each one's weight into the sum of squares of the samples that it stands for.
 	lumping []float32
 }
 
 // layOut also returns where each of the original samples went.
-func layOut(from gw.Samples) (*samples, []int32) {
-	type ranked struct {
-		distance float64
-		index    int32
+func layOut(from gw.Samples, perFold float64) (*samples, []int32) {
+	logs, order := make([][3]float64, from.Len()), make([]uint64, from.Len())
+	for i := range logs {
+		logs[i] = [3]float64{math.Log(from.Mass1[i]), math.Log(from.Mass2[i]), perFold * (math.Log(from.Distance[i]) - math.Log(distanceUnit))}
+		order[i] = uint64(math.Floor(logs[i][2])-math.MinInt16)<<48 | massOrder(logs[i][0], logs[i][1])<<32 | uint64(i)
 	}
-	order := make([]ranked, from.Len())
-	for i, distance := range from.Distance {
-		order[i] = ranked{distance, int32(i)}
-	}
-	slices.SortFunc(order, func(a, b ranked) int {
-		if a.distance != b.distance {
-			return cmp.Compare(a.distance, b.distance)
+	slices.Sort(order)
+
+	s, places, next := &samples{count: len(order), perFold: perFold}, make([]int32, len(order)), 0
+	for _, key := range order {
+		if cell := int16(int(key>>48) + math.MinInt16); next%kernel.Lanes == 0 || cell != s.cells[len(s.cells)-1] {
+			next, s.cells = kernel.Padded(next), append(s.cells, cell)
 		}
-		return cmp.Compare(a.index, b.index)
-	})
-	padded := (len(order) + kernel.Lanes - 1) / kernel.Lanes * kernel.Lanes
-	all := make([]float32, 4*padded)
-	s := &samples{len(order), all[:padded], all[padded : 2*padded], all[2*padded : 3*padded], all[3*padded:], nil}
-	places := make([]int32, len(order))
-	for place := range padded {
-		i := order[min(place, len(order)-1)].index
-		s.lnM1[place], s.lnM2[place] = float32(math.Log(from.Mass1[i])), float32(math.Log(from.Mass2[i]))
-		s.lnDistance[place], s.base[place] = float32(math.Log(from.Distance[i]/distanceUnit)), negativeInfinity
-		if place < len(order) {
-			s.base[place], places[i] = float32(-math.Log(from.Density[i])), int32(place)
+		places[uint32(key)] = int32(next)
+		next++
+	}
+	s.vectors, s.rounding = make([]kernel.Vector, len(s.cells)), make([][2]int16, kernel.Padded(next))
+	for _, key := range order {
+		i, place := uint32(key), int(places[uint32(key)])
+		v, lane, at := &s.vectors[place/kernel.Lanes], place%kernel.Lanes, logs[i]
+		v.Place[lane], v.Base[lane] = float32(at[2]-math.Floor(at[2])), float32(-math.Log(from.Density[i]))
+		v.LnMass[lane], s.rounding[place][0] = rounded(at[0])
+		v.LnRatio[lane], s.rounding[place][1] = rounded(at[1] - at[0])
+		for rest := lane + 1; lane == 0 && rest < kernel.Lanes; rest++ {
+			v.Place[rest], v.LnMass[rest], v.LnRatio[rest], v.Base[rest] = v.Place[0], v.LnMass[0], v.LnRatio[0], negativeInfinity
 		}
 	}
 	return s, places
 }
 
-func (s *samples) padded() int { return len(s.base) }
+// massOrder is a place, of 16 bits, along a Z-shaped curve through the plane of the masses.
+func massOrder(lnM1, lnM2 float64) uint64 {
+	spread := func(lnM float64) uint64 {
+		x := uint64(int64(32*lnM)) & 0xff
+		x = (x | x<<4) & 0x0f0f
+		x = (x | x<<2) & 0x3333
+		return (x | x<<1) & 0x5555
+	}
+	return spread(lnM1)<<1 | spread(lnM2)
+}
 
-// lnWeights writes ln v of at most blockSize samples, from the given one on.
-func (t *tables) lnWeights(s *samples, from int, lnV []float32, pad *scratch) {
-	to := from + len(lnV)
-	lnScale := pad.lnScale[:len(lnV)]
-	clear(pad.unresolved[len(lnV)/kernel.Lanes:])
-	kernel.Lines(&t.weight, s.lnDistance[from:to], lnScale, lnV)
-	kernel.AddMasses(&t.masses, s.lnM1[from:to], s.lnM2[from:to], lnScale, s.base[from:to], lnV, pad.unresolved[:])
-	for word := 0; word < len(lnV); word += 64 {
-		for flags := binary.LittleEndian.Uint64(pad.unresolved[word/kernel.Lanes:]); flags != 0; flags &= flags - 1 {
-			i := word + bits.TrailingZeros64(flags)
-			lnV[i] = t.resolve(s, from+i, lnScale[i])
+func rounded(x float64) (float32, int16) {
+	return float32(x), int16(min(max((x-float64(float32(x)))/roundingUnit, math.MinInt16), math.MaxInt16))
+}
+
+func (s *samples) padded() int { return len(s.vectors) * kernel.Lanes }
+
+// base is minus the logarithm of the density that a sample was drawn from, and -Inf for padding.
+func (s *samples) base(i int32) float64 {
+	return float64(s.vectors[i/kernel.Lanes].Base[i%kernel.Lanes])
+}
+
+// at returns the logarithms of a sample's two masses, and of its distance in distanceUnit.
+func (s *samples) at(i int32) [3]float64 {
+	v, lane := &s.vectors[i/kernel.Lanes], i%kernel.Lanes
+	lnM1 := float64(v.LnMass[lane]) + roundingUnit*float64(s.rounding[i][0])
+	lnRatio := float64(v.LnRatio[lane]) + roundingUnit*float64(s.rounding[i][1])
+	return [3]float64{lnM1, lnM1 + lnRatio, (float64(s.cells[i/kernel.Lanes]) + float64(v.Place[lane])) / s.perFold}
+}
+
+// every yields the place of every stride-th sample that is not padding.
+func (s *samples) every(stride int) iter.Seq[int32] {
+	return func(yield func(int32) bool) {
+		seen := 0
+		for i := range int32(s.padded()) {
+			if math.IsInf(s.base(i), -1) {
+				continue
+			}
+			if seen%stride == 0 && !yield(i) {
+				return
+			}
+			seen++
 		}
 	}
 }
 
-// resolve weighs a sample that falls in a mass cell which the kernel cannot look up.
-func (t *tables) resolve(s *samples, i int, lnScale float32) float32 {
-	cell, fraction := t.weight.Locate(s.lnDistance[i])
-	lnV := cell[2] + fraction*cell[3] + s.base[i] + t.masses.Pairing(s.lnM1[i], s.lnM2[i], lnScale) +
-		t.primary.at(s.lnM1[i], lnScale) + t.secondary.at(s.lnM2[i], lnScale)
-	if !(lnV <= math.MaxFloat32) {
-		t.broken.Store(true)
-		return negativeInfinity
-	}
-	return lnV
+// appendSample undoes at and base.
+func appendSample(to *gw.Samples, at [3]float64, base float64) {
+	to.Mass1, to.Mass2 = append(to.Mass1, math.Exp(at[0])), append(to.Mass2, math.Exp(at[1]))
+	to.Distance, to.Density = append(to.Distance, distanceUnit*math.Exp(at[2])), append(to.Density, math.Exp(-base))
 }
 
-// A sum of weights, and of their squares, in units of exp(shift).
-type sum struct{ shift, weights, squares float64 }
-
-// exponentiate replaces logarithms by weights in the units of the sum that it returns.
-func exponentiate(values []float32) sum {
-	shift := kernel.Max(values)
-	if shift == negativeInfinity {
-		clear(values)
-		return sum{}
-	}
-	weights, squares := kernel.Exp(values, shift)
-	return sum{float64(shift), weights, squares}
-}
-
-func (s sum) plus(other sum) sum {
-	if s.weights == 0 || other.weights != 0 && other.shift > s.shift {
-		s, other = other, s
-	}
-	if other.weights == 0 {
-		return s
-	}
-	scale := math.Exp(other.shift - s.shift)
-	return sum{s.shift, s.weights + scale*other.weights, s.squares + scale*scale*other.squares}
-}
-
-func (s sum) ln() float64 { return s.shift + math.Log(s.weights) }
-
-func (s sum) effective() float64 {
-	if s.weights == 0 {
-		return 0
-	}
-	return s.weights * s.weights / s.squares
+// padMembers fills the spare capacity of a list of places, up to whole vectors, with the place after the last sample.
+func (s *samples) padMembers(members []int32) []int32 {
+	padding := slices.Repeat([]int32{int32(s.padded())}, kernel.Padded(len(members))-len(members))
+	return append(members, padding...)[:len(members)]
 }

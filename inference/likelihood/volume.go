@@ -34,7 +34,7 @@ func (l *Likelihood) sensitiveVolume(trial Trial, t *tables, pad *scratch) (floa
 	if err := t.build(trial, l.distances, fullDetail); err != nil {
 		return 0, err
 	}
-	found := t.sum(&task{samples: l.injections, to: l.injections.padded()}, pad)
+	found := t.sum(l.injections, 0, len(l.injections.vectors), pad)
 	// The weights have masses that are not normalised, and a volume in (Mpc/h)^3 per steradian.
 	const cubicMpcPerGpc = 1e9
 	mean := math.Exp(found.ln()-trial.Masses.LnNorm()-trial.Rate(0)) / l.generated

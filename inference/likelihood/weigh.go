@@ -11,11 +11,11 @@ import (
 	"github.com/sirenflow/sirenflow/internal/workers"
 )
 
-// taskSize is how many samples a worker takes at a time. It is fixed, so that
+// taskVectors is how many a worker takes at a time. It is fixed, so that
 // sums are grouped alike for any number of workers.
-const taskSize = 8 * blockSize
+const taskVectors = 32 * kernel.BlockVectors
 
-// A task is a whole event that needs KDEs, or else a range of samples to sum.
+// A task is a whole event that needs KDEs, or else a range of vectors to sum.
 type task struct {
 	event    int // -1 for the injections
 	samples  *samples
@@ -62,27 +62,27 @@ type trialState struct {
 
 // scratch is one worker's memory, reused so that no loop allocates.
 type scratch struct {
-	lnScale, block [blockSize]float32
-	unresolved     [blockSize / kernel.Lanes]uint8
+	work  kernel.Work
+	block [blockSize]float32
 
 	v, w, z        []float32 // of a whole event
-	patchZ, patchW []float64
+	patchZ, patchW []float32
 	builder        kde.Builder
 	rates          [][]float64 // psi/(1+z) of the current trial, by level and node
 	terms          []float64
 }
 
 func (l *Likelihood) planTasks() {
-	l.distances = [2]float64{math.Inf(1), math.Inf(-1)}
+	l.distances = nowhere
 	var ranges []task
 	add := func(event int, s *samples, whole bool) {
-		l.distances = [2]float64{min(l.distances[0], float64(s.lnDistance[0])), max(l.distances[1], float64(s.lnDistance[s.count-1]))}
+		l.distances = l.distances.with(s)
 		if whole {
 			l.tasks = append(l.tasks, task{event: event, samples: s, whole: true})
 			return
 		}
-		for from := 0; from < s.padded(); from += taskSize {
-			ranges = append(ranges, task{event, s, false, from, min(from+taskSize, s.padded())})
+		for from := 0; from < len(s.vectors); from += taskVectors {
+			ranges = append(ranges, task{event, s, false, from, min(from+taskVectors, len(s.vectors))})
 		}
 	}
 	for i := range l.events {
@@ -112,7 +112,7 @@ func (l *Likelihood) weigh(o *outcome, state *trialState, pads []*scratch) {
 		if task := &l.tasks[i]; task.whole {
 			l.events[task.event].weigh(t, o, &o.events[task.event], pads[worker])
 		} else {
-			state.sums[i] = t.sum(task, pads[worker])
+			state.sums[i] = t.sum(task.samples, task.from, task.to, pads[worker])
 		}
 	})
 	for i, task := range l.tasks {
@@ -126,17 +126,4 @@ func (l *Likelihood) weigh(o *outcome, state *trialState, pads []*scratch) {
 	if t.broken.Load() {
 		o.invalid, o.selection, o.events = errors.New("the mass or rate model is not finite at these parameters"), sum{}, nil
 	}
-}
-
-func (t *tables) sum(task *task, pad *scratch) (total sum) {
-	for from := task.from; from < task.to; from += blockSize {
-		block := pad.block[:min(blockSize, task.to-from)]
-		t.lnWeights(task.samples, from, block, pad)
-		own := exponentiate(block)
-		if lumping := task.samples.lumping; lumping != nil {
-			own.squares = lumpedSquares(block, lumping[from:])
-		}
-		total = total.plus(own)
-	}
-	return total
 }

@@ -8,8 +8,6 @@ import (
 	"math"
 	"slices"
 
-	"gonum.org/v1/gonum/floats"
-
 	"github.com/sirenflow/sirenflow/internal/kernel"
 )
 
@@ -24,12 +22,10 @@ const (
 	fewestSteps = 1.5
 	// reach is where a kernel is cut off, in bandwidths.
 	reach = 6
-	// negligible is the share of the weight below which a sample is left out.
-	negligible = 1e-10
 )
 
 // Step is the distance between the nodes of a level.
-func Step(level int) float64 { return math.Ldexp(1, -level) }
+func Step(level int) float64 { return math.Float64frombits(uint64(1023-level) << 52) }
 
 // Cubic gives the weights of nodes i-1 to i+2 at the position i+t, by Lagrange interpolation.
 func Cubic(t float64) [4]float64 {
@@ -39,58 +35,46 @@ func Cubic(t float64) [4]float64 {
 
 // Spread is what Scott's rule makes of weighted samples.
 type Spread struct {
-	Sum, Effective, Bandwidth float64
+	Sum, Effective, Mean, Bandwidth float64
 	// Low and High bound the samples that matter.
 	Low, High float64
 }
 
-// Measure applies Scott's rule, with the unbiased weighted variance. The
-// bandwidth is 0 for fewer than two effective samples.
-func Measure(z, weights []float64) Spread {
-	var s Spread
-	var squares, mean, variance float64
-	for i, w := range weights {
-		s.Sum += w
-		squares += w * w
-		mean += w * z[i]
+// Measure applies Scott's rule, with the unbiased weighted variance. The bandwidth is 0 for fewer
+// than two effective samples. It takes whole vectors of weights up to 1, and leaves their shares of the sum.
+func Measure(z, weights []float32) Spread {
+	m := kernel.Share(z, weights)
+	if m.Sum == 0 {
+		return Spread{}
 	}
-	if !(squares > 0) {
-		return s
-	}
-	s.Effective, mean = s.Sum*s.Sum/squares, mean/s.Sum
-	s.Low, s.High = mean, mean
-	for i, w := range weights {
-		variance += w * (z[i] - mean) * (z[i] - mean)
-		if w > negligible*s.Sum {
-			if z[i] < s.Low {
-				s.Low = z[i]
-			} else if z[i] > s.High {
-				s.High = z[i]
-			}
-		}
-	}
-	if s.Effective >= 2 {
-		s.Bandwidth = math.Exp(-0.2*math.Log(s.Effective)) * math.Sqrt(variance/s.Sum/(1-1/s.Effective))
-	}
+	s := Spread{Sum: float64(m.Sum), Effective: 1 / float64(m.Squares), Mean: float64(m.Mean), Low: float64(m.Low), High: float64(m.High)}
+	s.Bandwidth = Scott(s.Effective, float64(m.Variance))
 	return s
+}
+
+// Scott is the bandwidth for an effective number of samples and their variance, which it unbiases.
+func Scott(effective, variance float64) float64 {
+	if effective < 2 {
+		return 0
+	}
+	return math.Exp(-0.2*math.Log(effective)) * math.Sqrt(variance*effective/(effective-1))
 }
 
 // Shrink draws the samples and their kernels toward the weighted mean, by the one
 // factor that leaves the KDE with the samples' own variance. It changes z, and
 // returns the new spread. The factor is at least 0.63, and 0.93 for 100 samples.
-func Shrink(z, weights []float64, s Spread) Spread {
+func Shrink(z []float32, s Spread) Spread {
 	if s.Bandwidth == 0 {
 		return s
 	}
 	// Scott's kernel adds this share to the variance.
-	added := math.Pow(s.Effective, -0.4) / (1 - 1/s.Effective)
-	factor, mean := 1/math.Sqrt(1+added), floats.Dot(z, weights)/s.Sum
-	// The conversion forbids a fused multiply-add, so that the bounds round as the samples do.
-	shrunk := func(z float64) float64 { return mean + float64(factor*(z-mean)) }
+	added := math.Exp(-0.4*math.Log(s.Effective)) / (1 - 1/s.Effective)
+	factor, mean := float32(1/math.Sqrt(1+added)), float32(s.Mean)
+	shrunk := func(z float32) float32 { return mean + factor*(z-mean) }
 	for i := range z {
 		z[i] = shrunk(z[i])
 	}
-	s.Bandwidth, s.Low, s.High = factor*s.Bandwidth, shrunk(s.Low), shrunk(s.High)
+	s.Bandwidth, s.Low, s.High = float64(factor)*s.Bandwidth, float64(shrunk(float32(s.Low))), float64(shrunk(float32(s.High)))
 	return s
 }
 
@@ -153,69 +137,4 @@ func (t *Table) Clone() *Table {
 	clone := *t
 	clone.Values = slices.Clone(t.Values)
 	return &clone
-}
-
-// A Builder makes tables, and allocates only when one is larger than all before it.
-type Builder struct {
-	table      Table
-	bins, taps []float64
-}
-
-// Build tabulates scale times the sum of weights[i] Normal(z[i], bandwidth), for
-// z from 0 to 10. If the resolution cannot carry so narrow a kernel, it widens
-// the kernel and says so. The table is valid until the next call.
-func (b *Builder) Build(z, weights []float64, s Spread, r Resolution, scale float64) (table *Table, widened bool) {
-	level := Coarsest
-	for level < r.Finest && Step(level)*stepsPerBandwidth > s.Bandwidth {
-		finer := Step(level + 1)
-		if s.High+reach*max(s.Bandwidth, fewestSteps*finer) > float64(r.Nodes-6)*finer {
-			break
-		}
-		level++
-	}
-	perStep := 1 / Step(level)
-	width := max(s.Bandwidth*perStep, fewestSteps)
-	half := int(reach*width) + 1
-
-	// The bins have a margin of two half-kernels, so that no sum runs off their ends.
-	first, last := int(s.Low*perStep)-1-half, int(s.High*perStep)+2+half
-	origin := first - half
-	b.bins = zeros(b.bins, last-first+1+2*half+kernel.Stride)
-	for i, w := range weights {
-		if w > negligible*s.Sum {
-			position := z[i] * perStep
-			cell := int(position)
-			bins, c := b.bins[cell-1-origin:][:4], Cubic(position-float64(cell))
-			bins[0] += w * c[0]
-			bins[1] += w * c[1]
-			bins[2] += w * c[2]
-			bins[3] += w * c[3]
-		}
-	}
-
-	b.taps = zeros(b.taps, 2*half+1)
-	// Each ratio of neighbouring taps is the one before times a constant.
-	tap, ratio := scale*perStep/(width*math.Sqrt(2*math.Pi)), math.Exp(-0.5/(width*width))
-	decay, perVariance := ratio*ratio, 1/(width*width)
-	for k := range half + 1 {
-		// On average, binning and interpolating each lose 11/720 of the fourth
-		// derivative. Giving that back matters in the tails, where it is largest.
-		x2 := float64(k*k) * perVariance
-		corrected := tap * (1 + 11.0/360*(x2*x2-6*x2+3)*perVariance*perVariance)
-		b.taps[half-k], b.taps[half+k] = corrected, corrected
-		tap, ratio = tap*ratio, ratio*decay
-	}
-
-	first, last = max(first, FirstNode), min(last, r.Nodes-2)
-	padded := (last - first + kernel.Stride) / kernel.Stride * kernel.Stride
-	values := slices.Grow(b.table.Values[:0], padded)[:padded]
-	kernel.Convolve(values, b.bins[first-half-origin:], b.taps)
-	b.table = Table{Level: level, First: first, Values: values[:last-first+1], perStep: perStep}
-	return &b.table, s.Bandwidth*perStep < fewestSteps
-}
-
-func zeros(buffer []float64, n int) []float64 {
-	buffer = slices.Grow(buffer[:0], n)[:n]
-	clear(buffer)
-	return buffer
 }

@@ -7,19 +7,43 @@ import "golang.org/x/sys/cpu"
 var useAVX2 = cpu.X86.HasAVX2 && cpu.X86.HasFMA
 
 //go:noescape
-func linesAVX2(t *Table, x, first, second []float32)
+func gatherAVX2(toZ, toW, z, w []float32, members []int32)
 
 //go:noescape
-func addMassesAVX2(m *MassTables, lnM1, lnM2, lnScale, base, sum []float32, unresolved []uint8)
+func productsAVX2(z, w []float32) (sum, moment float32)
+
+//go:noescape
+func shareAVX2(m *Moments, z, w []float32, perSum, least float32)
+
+//go:noescape
+func binAVX2(grid *Grid, bins, z, w, work []float32)
+
+//go:noescape
+func convolveAVX2(out []float64, in, taps []float32, scale float64)
+
+//go:noescape
+func multiplyAVX2(values, factors []float64)
+
+//go:noescape
+func dotAVX2(column []float32, factors []float64) float64
+
+//go:noescape
+func sumRowsAVX2(sums *[16]float64, matrix []float32, factors []float64, width int)
 
 //go:noescape
 func maxAVX2(x []float32) float32
 
 //go:noescape
-func expAVX2(x []float32, shift float32) (sum, squares float64)
+func expAVX2(x []float32, shift float32, constants *[9]float32) (sum, squares float32)
 
 //go:noescape
-func convolveAVX2(out, in, taps []float64)
+func weightedAVX2(x, factors []float32, start float32) (sum, squares float32)
 
 //go:noescape
-func sumRowsAVX2(sums *[Stride]float64, matrix []float32, factors []float64, width int)
+func locateAVX2(m *Model, lnV []float32, vectors []Vector, cells []int16, work *Work)
+
+//go:noescape
+func lookUpAVX2(m *Model, lnV []float32, vectors []Vector, work *Work) float32
+
+//go:noescape
+func evaluateAVX2(d *Distances, first, left, sum []float32, vectors []Vector, cells []int16)

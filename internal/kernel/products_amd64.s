@@ -8,41 +8,80 @@
 	VXORPD Y2, Y2, Y2 \
 	VXORPD Y3, Y3, Y3
 
-#define STORE_SUMS(to) \
-	VMOVUPD Y0, (to)   \
-	VMOVUPD Y1, 32(to) \
-	VMOVUPD Y2, 64(to) \
-	VMOVUPD Y3, 96(to)
+// STORE_SCALED widens eight sums to float64, and stores them times Y5.
+#define STORE_SCALED(low, both, at) \
+	VEXTRACTF128 $1, both, X4 \
+	VCVTPS2PD    low, both    \
+	VCVTPS2PD    X4, Y4       \
+	VMULPD       Y5, both, both \
+	VMULPD       Y5, Y4, Y4   \
+	VMOVUPD      both, at(DI) \
+	VMOVUPD      Y4, (at+32)(DI)
 
-// func convolveAVX2(out, in, taps []float64)
-TEXT ·convolveAVX2(SB), NOSPLIT, $0-72
-	MOVQ out_base+0(FP), DI
-	MOVQ out_len+8(FP), DX
-	MOVQ in_base+24(FP), SI
-	MOVQ taps_base+48(FP), R8
-	MOVQ taps_len+56(FP), R9
-	JMP  test
-
-sixteen:
+// func convolveAVX2(out []float64, in, taps []float32, scale float64)
+TEXT ·convolveAVX2(SB), NOSPLIT, $0-80
+	MOVQ         out_base+0(FP), DI
+	MOVQ         in_base+24(FP), SI
+	MOVQ         taps_base+48(FP), R8
+	MOVQ         taps_len+56(FP), CX
+	VBROADCASTSD scale+72(FP), Y5
 	CLEAR_SUMS
-	XORQ CX, CX
 
 tap:
-	VBROADCASTSD (R8)(CX*8), Y4
-	VFMADD231PD  (SI)(CX*8), Y4, Y0
-	VFMADD231PD  32(SI)(CX*8), Y4, Y1
-	VFMADD231PD  64(SI)(CX*8), Y4, Y2
-	VFMADD231PD  96(SI)(CX*8), Y4, Y3
-	INCQ         CX
-	CMPQ         CX, R9
-	JLT          tap
-	STORE_SUMS(DI)
-	ADDQ         $128, DI
-	ADDQ         $128, SI
+	VBROADCASTSS -4(R8)(CX*4), Y4
+	VFMADD231PS  -4(SI)(CX*4), Y4, Y0
+	VFMADD231PS  28(SI)(CX*4), Y4, Y1
+	VFMADD231PS  60(SI)(CX*4), Y4, Y2
+	VFMADD231PS  92(SI)(CX*4), Y4, Y3
+	DECQ         CX
+	JNE          tap
+	STORE_SCALED(X0, Y0, 0)
+	STORE_SCALED(X1, Y1, 64)
+	STORE_SCALED(X2, Y2, 128)
+	STORE_SCALED(X3, Y3, 192)
+	VZEROUPPER
+	RET
+
+// func multiplyAVX2(values, factors []float64)
+TEXT ·multiplyAVX2(SB), NOSPLIT, $0-48
+	MOVQ values_base+0(FP), DI
+	MOVQ values_len+8(FP), DX
+	MOVQ factors_base+24(FP), SI
+	JMP  test
+
+four:
+	VMOVUPD (DI)(DX*8), Y0
+	VMULPD  (SI)(DX*8), Y0, Y0
+	VMOVUPD Y0, (DI)(DX*8)
 
 test:
-	SUBQ $16, DX
-	JGE  sixteen
+	SUBQ $4, DX
+	JGE  four
+	VZEROUPPER
+	RET
+
+// func dotAVX2(column []float32, factors []float64) float64
+TEXT ·dotAVX2(SB), NOSPLIT, $0-56
+	MOVQ column_base+0(FP), SI
+	MOVQ factors_base+24(FP), DI
+	MOVQ factors_len+32(FP), DX
+	CLEAR_SUMS
+	JMP  test
+
+eight:
+	VCVTPS2PD   (SI)(DX*4), Y2
+	VCVTPS2PD   16(SI)(DX*4), Y3
+	VFMADD231PD (DI)(DX*8), Y2, Y0
+	VFMADD231PD 32(DI)(DX*8), Y3, Y1
+
+test:
+	SUBQ         $8, DX
+	JGE          eight
+	VADDPD       Y0, Y1, Y0
+	VEXTRACTF128 $1, Y0, X1
+	VADDPD       X0, X1, X0
+	VHADDPD      X0, X0, X0
+	VMOVSD       X0, ret+48(FP)
 	VZEROUPPER
 	RET
 
@@ -74,6 +113,9 @@ row:
 test:
 	CMPQ CX, R9
 	JLT  row
-	STORE_SUMS(DI)
+	VMOVUPD Y0, (DI)
+	VMOVUPD Y1, 32(DI)
+	VMOVUPD Y2, 64(DI)
+	VMOVUPD Y3, 96(DI)
 	VZEROUPPER
 	RET

@@ -7,6 +7,8 @@ import (
 	"maps"
 	"slices"
 
+	"gonum.org/v1/gonum/stat"
+
 	"github.com/sirenflow/sirenflow/astro/cosmology"
 	"github.com/sirenflow/sirenflow/astro/healpix"
 	"github.com/sirenflow/sirenflow/gw"
@@ -73,11 +75,13 @@ func Find(event gw.Event, good *healpix.Map) (patches []Patch, rest []int32) {
 
 // Resolution suits a KDE of the members, at any H0.
 func Resolution(distances []float64, members []int32) kde.Resolution {
-	own, ones := make([]float64, len(members)), make([]float64, len(members))
+	own := make([]float64, len(members))
 	for k, i := range members {
-		own[k], ones[k] = distances[i], 1
+		own[k] = distances[i]
 	}
-	return kde.ResolutionFor(kde.Measure(own, ones), lowestH0/cosmology.SpeedOfLight)
+	// This is in float64, so that a stored prior serves the same events on any processor.
+	spread := kde.Spread{Bandwidth: kde.Scott(float64(len(own)), stat.PopVariance(own, nil)), High: slices.Max(own)}
+	return kde.ResolutionFor(spread, lowestH0/cosmology.SpeedOfLight)
 }
 
 // Lines returns the pixels of all events' patches by UNIQ number, each fine enough for all that use it.

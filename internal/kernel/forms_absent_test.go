@@ -1,0 +1,5 @@
+//go:build !amd64 || purego
+
+package kernel
+
+func forms() map[string]func() { return map[string]func(){"go": func() {}} }

@@ -1,0 +1,12 @@
+//go:build !purego
+
+package kernel
+
+// forms lists the sets of kernels that this processor can run, each with a function that selects it.
+func forms() map[string]func() {
+	all := map[string]func(){"go": func() { useAVX2 = false }}
+	if useAVX2 {
+		all["avx2"] = func() { useAVX2 = true }
+	}
+	return all
+}
