@@ -102,6 +102,12 @@ func (g *galaxies) condensedTerms(ctx context.Context, epsilons []float64) (*con
 // The last term is for the redshifts outside the survey.
 func (c *condensedTerms) size() int { return len(c.windows)*c.terms + 1 }
 
+func (c *condensedTerms) fetch(lines []int) {
+	for _, window := range c.windows {
+		window.Fetch(lines)
+	}
+}
+
 func (c *condensedTerms) add(e *event, patch int, table *kde.Table, terms []float64, _ *eventOutcome) {
 	for i, window := range c.windows {
 		window.AddProduct(e.lines[patch], terms[i*c.terms:], table)

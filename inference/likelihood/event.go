@@ -1,10 +1,13 @@
 package likelihood
 
 import (
+	"slices"
+
 	"github.com/sirenflow/sirenflow/gw"
 	"github.com/sirenflow/sirenflow/inference/internal/footprint"
 	"github.com/sirenflow/sirenflow/inference/prior"
 	"github.com/sirenflow/sirenflow/internal/kde"
+	"github.com/sirenflow/sirenflow/internal/kernel"
 )
 
 const (
@@ -26,6 +29,7 @@ type Footprint struct {
 type event struct {
 	name      string
 	samples   *samples
+	count     float64 // of the samples that were given
 	footprint Footprint
 	// patches are the footprint's pixels, and rest is all else. Their members index samples.
 	patches []patch
@@ -47,7 +51,7 @@ type patch = footprint.Patch
 func (e *event) plain() bool { return len(e.patches) == 0 && !e.smoothRest && e.counterpart == nil }
 
 func newEvent(from gw.Event, galaxies *prior.Prior, smoothRest bool) event {
-	e := event{name: from.Name, smoothRest: smoothRest, counterpart: from.Counterpart}
+	e := event{name: from.Name, count: float64(from.Samples.Len()), smoothRest: smoothRest, counterpart: from.Counterpart}
 	var places []int32
 	e.samples, places = layOut(from.Samples, fullDetail.cellsPerFold)
 	switch {
@@ -60,33 +64,45 @@ func newEvent(from gw.Event, galaxies *prior.Prior, smoothRest bool) event {
 		e.footprint = Footprint{Pixels: len(e.patches), SampleShare: 1 - float64(len(e.rest.Members))/float64(len(places))}
 	}
 	if e.plain() {
-		return event{name: e.name, samples: e.samples}
+		return event{name: e.name, count: e.count, samples: e.samples}
 	}
 	if len(e.rest.Members) < footprint.FewestSamples {
-		e.rest.Members = make([]int32, len(places))
-		for i := range places {
-			e.rest.Members[i] = int32(i)
-		}
+		e.rest.Members = allOf(places)
 	}
 	// The rest meets no pyramid, so nodes are free.
 	e.rest.Resolution = footprint.Resolution(from.Samples.Distance, e.rest.Members).Union(kde.Resolution{Nodes: 4096})
-	e.relocate(&e.rest, places)
+	e.relocate(places)
 	e.inRest = make([]float32, e.samples.padded())
 	for _, i := range e.rest.Members {
 		e.inRest[i] = 1
 	}
-	for i, p := range e.patches {
+	for _, p := range e.patches {
 		e.footprint.MapShare += p.Share
-		e.relocate(&e.patches[i], places)
 	}
 	e.rest.Share = max(0, 1-e.footprint.MapShare)
 	return e
 }
 
-// relocate points a patch's members at the laid-out samples.
-func (e *event) relocate(p *patch, places []int32) {
-	for k, i := range p.Members {
-		p.Members[k] = places[i]
+// relocate points all members at the laid-out samples, and puts their lists one after another in memory.
+// Beyond its length, each is filled to whole vectors with the place after the last sample.
+func (e *event) relocate(places []int32) {
+	patches, total := []*patch{&e.rest}, kernel.Padded(len(e.rest.Members))
+	for i := range e.patches {
+		patches, total = append(patches, &e.patches[i]), total+kernel.Padded(len(e.patches[i].Members))
 	}
-	p.Members = e.samples.padMembers(p.Members)
+	lists := slices.Repeat([]int32{int32(e.samples.padded())}, total)
+	for _, p := range patches {
+		for k, i := range p.Members {
+			lists[k] = places[i]
+		}
+		p.Members, lists = lists[:len(p.Members)], lists[kernel.Padded(len(p.Members)):]
+	}
+}
+
+func allOf(places []int32) []int32 {
+	members := make([]int32, len(places))
+	for i := range members {
+		members[i] = int32(i)
+	}
+	return members
 }

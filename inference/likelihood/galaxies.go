@@ -32,6 +32,8 @@ type galaxies struct {
 // epsilons. Workers share it, and each brings its own size() terms for an event.
 type hostTerms interface {
 	size() int
+	// fetch starts to bring what add will need of some lines into the cache.
+	fetch(lines []int)
 	// add takes the KDE of one of the event's patches.
 	add(e *event, patch int, table *kde.Table, terms []float64, out *eventOutcome)
 	combine(terms, byEpsilon []float64)

@@ -106,8 +106,7 @@ type Likelihood struct {
 
 	mu     sync.Mutex
 	sketch *sketch // made on first use
-	states []*trialState
-	pads   []*scratch
+	crew   []*worker
 }
 
 // New lays the data out for evaluation. It reads the prior's condensed form or,
@@ -129,7 +128,7 @@ func New(ctx context.Context, config Config) (*Likelihood, error) {
 	})
 	l.planTasks()
 	for range count {
-		l.states, l.pads = append(l.states, &trialState{}), append(l.pads, &scratch{})
+		l.crew = append(l.crew, new(worker))
 	}
 	var err error
 	if l.galaxies, err = newGalaxies(ctx, config, l.events); err != nil {
@@ -219,17 +218,7 @@ func (l *Likelihood) evaluate(ctx context.Context, trials []Trial) ([]outcome, e
 			return nil, err
 		}
 	}
-	if len(trials) >= 2*len(l.pads) {
-		workers.Each(len(l.pads), len(trials), func(worker, i int) {
-			if ctx.Err() == nil {
-				l.weigh(&outcomes[i], l.states[worker], l.pads[worker:worker+1])
-			}
-		})
-	} else {
-		for i := range outcomes {
-			l.weigh(&outcomes[i], l.states[0], l.pads)
-		}
-	}
+	l.share(ctx, outcomes)
 	if err := context.Cause(ctx); err != nil {
 		return nil, err
 	}
@@ -274,7 +263,7 @@ func (l *Likelihood) spectral(o *outcome, lnSelection float64) []float64 {
 		case len(e.patches) == 0 && e.counterpart == nil:
 			values[i] = o.events[i].ln(0) - lnSelection
 		default:
-			values[i] = o.events[i].all.ln() - math.Log(float64(e.samples.count)) - lnSelection
+			values[i] = o.events[i].all.ln() - math.Log(e.count) - lnSelection
 		}
 	}
 	return values
@@ -286,7 +275,7 @@ func (l *Likelihood) variance(r Result) float64 {
 	events := float64(len(l.events))
 	total := events * events * max(0, 1/r.InjectionSamples-1/l.generated)
 	for i, effective := range r.EventSamples {
-		total += max(0, 1/effective-1/float64(l.events[i].samples.count))
+		total += max(0, 1/effective-1/l.events[i].count)
 	}
 	return total
 }

@@ -5,7 +5,6 @@ import (
 	"slices"
 
 	"github.com/sirenflow/sirenflow/astro/cosmology"
-	"github.com/sirenflow/sirenflow/gw/population"
 	"github.com/sirenflow/sirenflow/inference/internal/sightline"
 	"github.com/sirenflow/sirenflow/internal/kde"
 	"github.com/sirenflow/sirenflow/internal/kernel"
@@ -15,7 +14,7 @@ import (
 const noticeable = 0.005
 
 // weigh sums an event's patches of sky, each through a KDE of its samples.
-func (e *event) weigh(t *tables, o *outcome, out *eventOutcome, pad *scratch) {
+func (e *event) weigh(t *tables, rates *rateNodes, o *outcome, out *eventOutcome, pad *scratch) {
 	var w sum
 	out.all, w = t.weighAll(e.samples, pad)
 	if out.shift = out.all.shift; out.all.weights == 0 || t.broken.Load() {
@@ -33,7 +32,7 @@ func (e *event) weigh(t *tables, o *outcome, out *eventOutcome, pad *scratch) {
 
 	// density returns the patch's share times K(z) psi(z)/(1+z). Where too few
 	// samples carry weight for a KDE, it counts their plain mean instead.
-	wToV, meanV := math.Exp(w.shift-out.shift), out.all.weights/float64(e.samples.count)
+	wToV, meanV := math.Exp(w.shift-out.shift), out.all.weights/e.count
 	density := func(p *patch, line int) *kde.Table {
 		spread := e.spread(p, pad)
 		if spread.Effective < 2 {
@@ -47,7 +46,7 @@ func (e *event) weigh(t *tables, o *outcome, out *eventOutcome, pad *scratch) {
 		} else if matters {
 			out.coarse++
 		}
-		pad.applyRate(table, o.Rate)
+		rates.apply(table)
 		return table
 	}
 
@@ -66,6 +65,8 @@ func (e *event) weigh(t *tables, o *outcome, out *eventOutcome, pad *scratch) {
 	out.byEpsilon = make([]float64, len(o.Epsilons))
 	pad.terms = resized(pad.terms, o.hosts.size())
 	clear(pad.terms)
+	o.census.Fetch(e.lines)
+	o.hosts.fetch(e.lines)
 	for i := range e.patches {
 		if table := density(&e.patches[i], e.lines[i]); table != nil {
 			o.hosts.add(e, i, table, pad.terms, out)
@@ -107,23 +108,4 @@ func (pad *scratch) plain(p *patch) float64 {
 		total += float64(pad.v[i])
 	}
 	return p.Share * total / float64(len(p.Members))
-}
-
-// observedRate is psi(z)/(1+z): mergers per unit of the detectors' time.
-func observedRate(rate population.Rate, z float64) float64 {
-	lnScale := math.Log1p(z)
-	return math.Exp(rate(lnScale) - lnScale)
-}
-
-// applyRate multiplies a table by the observed rate, which it works out once for each node in a trial.
-func (pad *scratch) applyRate(table *kde.Table, rate population.Rate) {
-	for len(pad.rates) <= table.Level {
-		pad.rates = append(pad.rates, nil)
-	}
-	rates, first := pad.rates[table.Level], table.First-kde.FirstNode
-	for len(rates) < first+len(table.Values) {
-		rates = append(rates, observedRate(rate, float64(len(rates)+kde.FirstNode)*kde.Step(table.Level)))
-	}
-	pad.rates[table.Level] = rates
-	kernel.Multiply(table.Values, rates[first:][:len(table.Values)])
 }

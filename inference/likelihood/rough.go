@@ -29,7 +29,7 @@ type sketch struct {
 
 func (l *Likelihood) newSketch() *sketch {
 	s := &sketch{events: make([]event, len(l.events))}
-	workers.Each(len(l.pads), 1+len(l.events), func(_, i int) {
+	workers.Each(len(l.crew), 1+len(l.events), func(_, i int) {
 		if i == 0 {
 			s.injections = quantise(l.injections, l.guides(), injectionPoints)
 		} else {
@@ -48,15 +48,17 @@ func (e *event) sketch() event {
 	if e.counterpart == nil {
 		points := quantise(e.samples, nil, eventPoints)
 		points.lumping = nil // only their sum is used
-		return event{samples: points}
+		return event{samples: points, count: e.count}
 	}
 	var kept gw.Samples
 	for _, i := range e.rest.Members {
 		appendSample(&kept, e.samples.at(i), e.samples.base(i))
 	}
 	own := event{counterpart: e.counterpart, preserveVariance: e.preserveVariance}
-	own.samples, own.rest.Members = layOut(kept, roughDetail.cellsPerFold)
-	own.rest.Members = own.samples.padMembers(own.rest.Members)
+	var places []int32
+	own.samples, places = layOut(kept, roughDetail.cellsPerFold)
+	own.rest.Members = allOf(places)
+	own.relocate(places)
 	return own
 }
 
@@ -74,7 +76,7 @@ func (l *Likelihood) Costs() (exact, rough float64) {
 	const exactTables, roughTables, patch, brightSample = 100_000, 15_000, 2500, 4
 	exact, rough = exactTables+float64(l.injections.count), roughTables+float64(min(l.injections.count, injectionPoints))
 	for _, e := range l.events {
-		if n := float64(e.samples.count); e.counterpart != nil {
+		if n := e.count; e.counterpart != nil {
 			exact, rough = exact+brightSample*n, rough+brightSample*n
 		} else {
 			exact, rough = exact+n+patch*float64(len(e.patches)), rough+min(n, eventPoints)
@@ -97,9 +99,9 @@ func (l *Likelihood) Approximate(ctx context.Context, trials ...Trial) ([]Rough,
 		l.sketch = l.newSketch()
 	}
 	results := make([]Rough, len(trials))
-	workers.Each(len(l.pads), len(trials), func(worker, i int) {
+	workers.Each(len(l.crew), len(trials), func(worker, i int) {
 		if ctx.Err() == nil {
-			results[i] = l.approximate(trials[i], &l.states[worker].tables, l.pads[worker])
+			results[i] = l.approximate(trials[i], &l.crew[worker].states[0].tables, &l.crew[worker].scratch)
 		}
 	})
 	return results, context.Cause(ctx)
@@ -116,10 +118,10 @@ func (l *Likelihood) approximate(trial Trial, t *tables, pad *scratch) Rough {
 	for i := range l.sketch.events {
 		if e := &l.sketch.events[i]; e.counterpart == nil {
 			own := whole(e.samples)
-			total += own.shift + math.Log(own.weights/float64(l.events[i].samples.count))
+			total += own.shift + math.Log(own.weights/e.count)
 		} else {
 			var out eventOutcome
-			e.weigh(t, &outcome{Trial: trial}, &out, pad)
+			e.weigh(t, nil, &outcome{Trial: trial}, &out, pad)
 			total += out.ln(0)
 		}
 	}

@@ -113,9 +113,3 @@ func appendSample(to *gw.Samples, at [3]float64, base float64) {
 	to.Mass1, to.Mass2 = append(to.Mass1, math.Exp(at[0])), append(to.Mass2, math.Exp(at[1]))
 	to.Distance, to.Density = append(to.Distance, distanceUnit*math.Exp(at[2])), append(to.Density, math.Exp(-base))
 }
-
-// padMembers fills the spare capacity of a list of places, up to whole vectors, with the place after the last sample.
-func (s *samples) padMembers(members []int32) []int32 {
-	padding := slices.Repeat([]int32{int32(s.padded())}, kernel.Padded(len(members))-len(members))
-	return append(members, padding...)[:len(members)]
-}

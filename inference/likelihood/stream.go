@@ -32,6 +32,8 @@ func newStreamTerms(survey *catalog.Survey, epsilons []float64) *streamTerms {
 
 func (s *streamTerms) size() int { return len(s.hosts) }
 
+func (s *streamTerms) fetch([]int) {}
+
 func (s *streamTerms) add(e *event, patch int, table *kde.Table, terms []float64, out *eventOutcome) {
 	p, redshifts := &e.patches[patch], support(table)
 	sightline.Incomplete(s.survey, p.Threshold, redshifts, func(z, volume, limit float64) {

@@ -16,9 +16,9 @@ func (l *Likelihood) SensitiveVolumes(ctx context.Context, trials ...Trial) ([]f
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	volumes, errs := make([]float64, len(trials)), make([]error, len(trials))
-	workers.Each(len(l.pads), len(trials), func(worker, i int) {
+	workers.Each(len(l.crew), len(trials), func(worker, i int) {
 		if errs[i] = context.Cause(ctx); errs[i] == nil {
-			volumes[i], errs[i] = l.sensitiveVolume(trials[i], &l.states[worker].tables, l.pads[worker])
+			volumes[i], errs[i] = l.sensitiveVolume(trials[i], &l.crew[worker].states[0].tables, &l.crew[worker].scratch)
 		}
 	})
 	if err := cmp.Or(errs...); err != nil {

@@ -1,9 +1,12 @@
 package likelihood
 
 import (
+	"context"
 	"errors"
 	"math"
+	"runtime"
 	"slices"
+	"sync/atomic"
 
 	"github.com/sirenflow/sirenflow/inference/internal/sightline"
 	"github.com/sirenflow/sirenflow/internal/kde"
@@ -13,7 +16,10 @@ import (
 
 // taskVectors is how many a worker takes at a time. It is fixed, so that
 // sums are grouped alike for any number of workers.
-const taskVectors = 32 * kernel.BlockVectors
+const taskVectors = 16 * kernel.BlockVectors
+
+// trialsTogether take turns at each task, whose samples then come from the cache.
+const trialsTogether = 4
 
 // A task is a whole event that needs KDEs, or else a range of vectors to sum.
 type task struct {
@@ -60,7 +66,13 @@ type trialState struct {
 	sums   []sum // by task
 }
 
-// scratch is one worker's memory, reused so that no loop allocates.
+// A worker's memory is reused, so that no loop allocates.
+type worker struct {
+	scratch
+	states [trialsTogether]trialState
+	rates  [trialsTogether]rateNodes
+}
+
 type scratch struct {
 	work  kernel.Work
 	block [blockSize]float32
@@ -68,7 +80,6 @@ type scratch struct {
 	v, w, z        []float32 // of a whole event
 	patchZ, patchW []float32
 	builder        kde.Builder
-	rates          [][]float64 // psi/(1+z) of the current trial, by level and node
 	terms          []float64
 }
 
@@ -92,38 +103,81 @@ func (l *Likelihood) planTasks() {
 	l.tasks = append(l.tasks, ranges...)
 }
 
-// weigh does all of a trial but the stream evaluator's pass, with a worker for each scratch.
-func (l *Likelihood) weigh(o *outcome, state *trialState, pads []*scratch) {
-	t := &state.tables
-	if o.invalid == nil {
-		o.invalid = t.build(o.Trial, l.distances, fullDetail)
+// share gives each worker whole groups of trials while there are enough to go round. All then work together on the rest.
+func (l *Likelihood) share(ctx context.Context, outcomes []outcome) {
+	groups := slices.Collect(slices.Chunk(outcomes, trialsTogether))
+	apart := len(outcomes) / trialsTogether / len(l.crew) * len(l.crew)
+	if rest := len(outcomes) - apart*trialsTogether; rest >= 2*len(l.crew) && len(l.tasks) < 8*len(l.crew) {
+		groups = slices.AppendSeq(groups[:apart], slices.Chunk(outcomes[apart*trialsTogether:], 1))
+		apart = len(groups)
 	}
-	if o.invalid != nil {
-		return
-	}
-	for _, pad := range pads {
-		for level := range pad.rates {
-			pad.rates[level] = pad.rates[level][:0]
-		}
-	}
-	o.events = make([]eventOutcome, len(l.events))
-	state.sums = slices.Grow(state.sums[:0], len(l.tasks))[:len(l.tasks)]
-	workers.Each(len(pads), len(l.tasks), func(worker, i int) {
-		if task := &l.tasks[i]; task.whole {
-			l.events[task.event].weigh(t, o, &o.events[task.event], pads[worker])
-		} else {
-			state.sums[i] = t.sum(task.samples, task.from, task.to, pads[worker])
+	workers.Each(len(l.crew), apart, func(worker, i int) {
+		if ctx.Err() == nil {
+			l.weigh(groups[i], l.crew[worker:worker+1])
 		}
 	})
+	for _, group := range groups[apart:] {
+		if ctx.Err() == nil {
+			l.weigh(group, l.crew)
+		}
+	}
+}
+
+// weigh does all but the stream evaluator's pass for a group of trials, in one pass over the samples.
+func (l *Likelihood) weigh(group []outcome, crew []*worker) {
+	states := crew[0].states[:len(group)]
+	for _, w := range crew {
+		for k := range group {
+			w.rates[k].reset(group[k].Rate)
+		}
+	}
+	// The first tasks make the tables. Waiting for them without sleeping hides the time that a thread takes to wake.
+	var ready atomic.Int32
+	workers.Each(len(crew), len(group)+len(l.tasks), func(worker, i int) {
+		if i < len(group) {
+			l.begin(&group[i], &states[i])
+			ready.Add(1)
+			return
+		}
+		for int(ready.Load()) < len(group) {
+			runtime.Gosched()
+		}
+		i -= len(group)
+		for k, task, w := 0, &l.tasks[i], crew[worker]; k < len(group); k++ {
+			switch o, t := &group[k], &states[k].tables; {
+			case o.invalid != nil:
+			case task.whole:
+				l.events[task.event].weigh(t, &w.rates[k], o, &o.events[task.event], &w.scratch)
+			default:
+				states[k].sums[i] = t.sum(task.samples, task.from, task.to, &w.scratch)
+			}
+		}
+	})
+	for k := range group {
+		l.end(&group[k], &states[k])
+	}
+}
+
+func (l *Likelihood) begin(o *outcome, state *trialState) {
+	if o.invalid = state.tables.build(o.Trial, l.distances, fullDetail); o.invalid == nil {
+		o.events, state.sums = make([]eventOutcome, len(l.events)), resized(state.sums, len(l.tasks))
+	}
+}
+
+// end adds up the tasks, always in the same order.
+func (l *Likelihood) end(o *outcome, state *trialState) {
+	if o.invalid != nil {
+		return
+	} else if state.tables.broken.Load() {
+		o.invalid, o.events = errors.New("the mass or rate model is not finite at these parameters"), nil
+		return
+	}
 	for i, task := range l.tasks {
 		if task.event < 0 {
 			o.selection = o.selection.plus(state.sums[i])
 		} else if e := &o.events[task.event]; !task.whole {
 			e.all = e.all.plus(state.sums[i])
-			e.shift, e.common = e.all.shift, e.all.weights/float64(task.samples.count)
+			e.shift, e.common = e.all.shift, e.all.weights/l.events[task.event].count
 		}
-	}
-	if t.broken.Load() {
-		o.invalid, o.selection, o.events = errors.New("the mass or rate model is not finite at these parameters"), sum{}, nil
 	}
 }

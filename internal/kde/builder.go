@@ -34,13 +34,13 @@ type Builder struct {
 
 // level is the finest that the kernel needs, of those that hold all of it.
 func (r Resolution) level(s Spread) int {
-	level := Coarsest
-	for level < r.Finest && Step(level)*stepsPerBandwidth > s.Bandwidth {
-		finer := Step(level + 1)
-		if s.High+reach*max(s.Bandwidth, fewestSteps*finer) > float64(r.Nodes-6)*finer {
-			break
-		}
-		level++
+	level := r.Finest
+	if s.Bandwidth > 0 {
+		_, exponent := math.Frexp(s.Bandwidth / stepsPerBandwidth)
+		level = max(min(level, 1-exponent), Coarsest)
+	}
+	for level > Coarsest && s.High+reach*max(s.Bandwidth, fewestSteps*Step(level)) > float64(r.Nodes-6)*Step(level) {
+		level--
 	}
 	return level
 }

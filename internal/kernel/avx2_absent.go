@@ -2,10 +2,13 @@
 
 package kernel
 
+import "unsafe"
+
 const useAVX2 = false
 
 // These are never called. They let the dispatch compile everywhere.
 var (
+	fetchAVX2    func(start unsafe.Pointer, bytes uintptr)
 	gatherAVX2   func(toZ, toW, z, w []float32, members []int32)
 	productsAVX2 func(z, w []float32) (sum, moment float32)
 	shareAVX2    func(m *Moments, z, w []float32, perSum, least float32)

@@ -2,7 +2,11 @@
 
 package kernel
 
-import "golang.org/x/sys/cpu"
+import (
+	"unsafe"
+
+	"golang.org/x/sys/cpu"
+)
 
 var useAVX2 = cpu.X86.HasAVX2 && cpu.X86.HasFMA
 
@@ -47,3 +51,6 @@ func lookUpAVX2(m *Model, lnV []float32, vectors []Vector, work *Work) float32
 
 //go:noescape
 func evaluateAVX2(d *Distances, first, left, sum []float32, vectors []Vector, cells []int16)
+
+//go:noescape
+func fetchAVX2(start unsafe.Pointer, bytes uintptr)

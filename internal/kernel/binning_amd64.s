@@ -16,22 +16,25 @@ TEXT ·gatherAVX2(SB), NOSPLIT, $0-120
 	DECQ         AX
 	VMOVD        AX, X7
 	VPBROADCASTD X7, Y7
+	XORQ         CX, CX
 	JMP          test
 
 vector:
-	VPMINUD    (SI)(DX*4), Y7, Y0
+	PREFETCHT0 512(SI)(CX*4) // the next patch's
+	VPMINUD    (SI)(CX*4), Y7, Y0
 	VPCMPEQD   Y1, Y1, Y1
 	VPCMPEQD   Y2, Y2, Y2
 	VXORPS     Y3, Y3, Y3
 	VXORPS     Y4, Y4, Y4
 	VGATHERDPS Y1, (R10)(Y0*4), Y3
 	VGATHERDPS Y2, (R11)(Y0*4), Y4
-	VMOVUPS    Y3, (R8)(DX*4)
-	VMOVUPS    Y4, (R9)(DX*4)
+	VMOVUPS    Y3, (R8)(CX*4)
+	VMOVUPS    Y4, (R9)(CX*4)
+	ADDQ       $8, CX
 
 test:
-	SUBQ $8, DX
-	JGE  vector
+	CMPQ CX, DX
+	JLT  vector
 	VZEROUPPER
 	RET
 

@@ -6,6 +6,8 @@
 // and clamps every index that it reads from memory.
 package kernel
 
+import "unsafe"
+
 // Lanes is the number of samples in a vector. Slices of samples hold whole vectors.
 const Lanes = 8
 
@@ -24,6 +26,13 @@ func Name() string {
 		return "avx2"
 	}
 	return "go"
+}
+
+// Fetch starts to bring a short slice into the cache, and does not wait for it.
+func Fetch[T any](values []T) {
+	if useAVX2 && len(values) > 0 {
+		fetchAVX2(unsafe.Pointer(&values[0]), uintptr(len(values))*unsafe.Sizeof(values[0]))
+	}
 }
 
 func require(fits bool) {

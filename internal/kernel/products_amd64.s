@@ -119,3 +119,17 @@ test:
 	VMOVUPD Y3, 96(DI)
 	VZEROUPPER
 	RET
+
+// func fetchAVX2(start unsafe.Pointer, bytes uintptr)
+TEXT ·fetchAVX2(SB), NOSPLIT, $0-16
+	MOVQ start+0(FP), SI
+	MOVQ bytes+8(FP), DX
+	ADDQ SI, DX
+	ANDQ $-64, SI
+
+line:
+	PREFETCHT1 (SI)
+	ADDQ       $64, SI
+	CMPQ       SI, DX
+	JCS        line
+	RET

@@ -95,17 +95,20 @@ TEXT ·weightedAVX2(SB), NOSPLIT, $0-64
 	MOVQ         factors_base+24(FP), DI
 	VXORPS       Y0, Y0, Y0
 	VBROADCASTSS start+48(FP), Y1
+	XORQ         CX, CX
 	JMP          test
 
 vector:
-	VMOVUPS     (SI)(DX*4), Y2
-	VMULPS      (DI)(DX*4), Y2, Y3
+	PREFETCHT0  2048(DI)(CX*4)
+	VMOVUPS     (SI)(CX*4), Y2
+	VMULPS      (DI)(CX*4), Y2, Y3
 	VADDPS      Y3, Y0, Y0
 	VFMADD231PS Y3, Y2, Y1
+	ADDQ        $8, CX
 
 test:
-	SUBQ   $8, DX
-	JGE    vector
+	CMPQ   CX, DX
+	JLT    vector
 	ACROSS(VADDPS, Y0, X0, X2)
 	ACROSS(VADDPS, Y1, X1, X3)
 	VMOVSS X0, sum+56(FP)

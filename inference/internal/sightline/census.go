@@ -2,11 +2,11 @@ package sightline
 
 import (
 	"math"
-	"slices"
 
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/sirenflow/sirenflow/catalog"
+	"github.com/sirenflow/sirenflow/internal/kernel"
 )
 
 const (
@@ -27,6 +27,7 @@ type Census struct {
 	squares   [][histogramNodes]float64
 	steps     [][octaves]float32
 	users     [][]int // the footprints of each line
+	used      []int   // the footprints that have any
 }
 
 // octave numbers the factors of two in redshift, from 2^-15 up.
@@ -37,7 +38,18 @@ func octave(z float64) int {
 
 // WidestStep is the widest step of any galaxy's lattice in a line, around the given redshifts.
 func (c *Census) WidestStep(line int, from, to float64) float64 {
-	return float64(slices.Max(c.steps[line][octave(from) : octave(to)+1]))
+	var widest uint32 // since positive numbers sort as their bits do
+	for _, step := range c.steps[line][octave(from) : octave(to)+1] {
+		widest = max(widest, math.Float32bits(step))
+	}
+	return float64(math.Float32frombits(widest))
+}
+
+// Fetch starts to bring what WidestStep reads of some lines into the cache.
+func (c *Census) Fetch(lines []int) {
+	for _, line := range lines {
+		kernel.Fetch(c.steps[line][:])
+	}
 }
 
 // NewCensus returns an empty census. Each footprint lists indices into the lines.
@@ -47,6 +59,9 @@ func NewCensus(schechter catalog.Schechter, lines int, footprints [][]int) *Cens
 		weights: make([][histogramNodes]float64, len(footprints)), squares: make([][histogramNodes]float64, len(footprints)),
 	}
 	for footprint, members := range footprints {
+		if len(members) > 0 {
+			c.used = append(c.used, footprint)
+		}
 		for _, line := range members {
 			c.users[line] = append(c.users[line], footprint)
 		}
@@ -75,7 +90,7 @@ func (c *Census) Effective(host catalog.HostModel) []float64 {
 		squares[node] = weights[node] * weights[node]
 	}
 	effective := make([]float64, len(c.weights))
-	for i := range effective {
+	for _, i := range c.used {
 		if sum, square := floats.Dot(weights[:], c.weights[i][:]), floats.Dot(squares[:], c.squares[i][:]); square > 0 {
 			effective[i] = sum * sum / square
 		}

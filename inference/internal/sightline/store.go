@@ -91,6 +91,13 @@ func (s *Store) spill(p Pyramid) (offsets []int64, err error) {
 	return offsets, nil
 }
 
+// Fetch starts to bring where some lines' levels lie into the cache, so that AddProduct need not wait for each in turn.
+func (c *Condensed) Fetch(lines []int) {
+	for _, line := range lines {
+		kernel.Fetch(c.lines[line].levels)
+	}
+}
+
 var nodeBuffers = sync.Pool{New: func() any { return new([]float32) }}
 
 // AddProduct is [Pyramid.AddProduct] for a line.
