@@ -1,6 +1,6 @@
 // Package kernel holds the inner loops of the likelihood. Each has a plain Go
-// form, and one in assembly that is chosen at run time where the processor has
-// the instructions. The build tag purego leaves the assembly out.
+// form, and one in AVX2 that is chosen at run time where the processor has it. The two
+// busiest also have one in AVX-512. The build tag purego leaves the assembly out.
 //
 // The assembly checks no bounds, so each kernel checks its slices' lengths first
 // and clamps every index that it reads from memory.
@@ -22,7 +22,9 @@ func (c *Cubic) At(x float32) float32 { return c[0] + x*(c[1]+x*(c[2]+x*c[3])) }
 
 // Name says which kernels are in use.
 func Name() string {
-	if useAVX2 {
+	if useAVX512 {
+		return "avx512"
+	} else if useAVX2 {
 		return "avx2"
 	}
 	return "go"

@@ -50,3 +50,34 @@ func everyForm[T interface{ Run(string, func(T)) bool }](t T, run func(T)) {
 		t.Run("form="+name, run)
 	}
 }
+
+// Workers on different processors of one cluster then give the same answer.
+func TestAVX512GivesTheBitsOfAVX2(t *testing.T) {
+	all := forms()
+	defer all[Name()]()
+	rng := rand.New(rand.NewPCG(10, 10))
+	m := randomModel(rng, 300)
+	m.Primary[20] = Cubic{nan}
+	for n := range BlockVectors + 1 {
+		vectors, cells := randomVectors(rng, n, 3, 5)
+		var results [][]float32
+		// Without AVX-512, this shows that a call leaves nothing behind that changes the next.
+		for _, name := range []string{"avx2", Name(), Name()} {
+			if all[name] == nil {
+				continue
+			}
+			all[name]()
+			x, work := make([]float32, n*Lanes), new(Work)
+			result := append([]float32{m.LnWeights(x, vectors, cells, work)}, x...)
+			for i := range x {
+				if flag := work.Unresolved[i/Lanes] >> (i % Lanes) & 1; flag == 1 {
+					x[i], result[1+i] = negInf, 99
+				}
+			}
+			sum, squares := Exp(x, 20)
+			if results = append(results, slices.Concat(result, x, []float32{sum, squares})); !slices.Equal(results[0], results[len(results)-1]) {
+				t.Fatalf("%s differs for %d vectors", name, n)
+			}
+		}
+	}
+}

@@ -16,7 +16,7 @@
 #define ONE 0x3f800000
 #define MINUS_INFINITY 0xff800000
 
-// TRANSPOSE transposes the 4 by 4 matrix in each half of a, b, c and d. It clobbers s and t.
+// TRANSPOSE transposes the 4 by 4 matrix in each 128 bits of a, b, c and d. It clobbers s and t.
 #define TRANSPOSE(a, b, c, d, s, t) \
 	VUNPCKLPS b, a, s \
 	VUNPCKHPS b, a, t \
@@ -26,3 +26,13 @@
 	VUNPCKHPD b, s, b \
 	VUNPCKLPD d, t, c \
 	VUNPCKHPD d, t, d
+
+// FIND_CELL turns the number of a cell into its address, in the Distances that DI points to. It clobbers BX.
+#define FIND_CELL(cell) \
+	SUBQ    Distances_First(DI), cell   \
+	MOVQ    (Distances_Cells+8)(DI), BX \
+	DECQ    BX                          \
+	CMPQ    cell, BX                    \
+	CMOVQHI BX, cell                    \
+	SHLQ    $5, cell                    \
+	ADDQ    Distances_Cells(DI), cell

@@ -24,7 +24,9 @@ func Max(x []float32) float32 {
 // sums of the results and of their squares. Those are float32, so x should be no longer than a block.
 func Exp(x []float32, shift float32) (sum, squares float32) {
 	require(len(x)%Lanes == 0)
-	if useAVX2 {
+	if useAVX512 {
+		return expAVX512(x, shift, &expConstants)
+	} else if useAVX2 {
 		return expAVX2(x, shift, &expConstants)
 	}
 	return expGo(x, shift)

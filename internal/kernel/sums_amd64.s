@@ -32,20 +32,22 @@ test:
 	VFMSUB213PS spare, Y8, r    \
 	VPSLLD      $23, field, field
 
-// RAISE finishes what REDUCE began, and adds the result to the sums.
-#define RAISE(at, r, field, power) \
+// RAISE finishes what REDUCE began, and adds the result to two sums.
+#define RAISE(at, r, field, power, sum, squares) \
 	VMOVAPS     Y10, power          \
 	VFMADD213PS Y11, r, power       \
-	VFMADD213PS Y12, r, power       \
 	VFMADD213PS (R8), r, power      \
-	VFMADD213PS Y13, r, power       \
+	VFMADD213PS 32(R8), r, power    \
+	VFMADD213PS 64(R8), r, power    \
 	VMULPS      field, power, power \
 	VMOVUPS     power, at(SI)       \
-	VADDPS      power, Y14, Y14     \
-	VFMADD231PS power, power, Y15
+	VADDPS      power, sum, sum     \
+	VFMADD231PS power, power, squares
 
+// Even and odd vectors have sums of their own, as the halves of a register do in AVX-512.
+//
 // func expAVX2(x []float32, shift float32, constants *[9]float32) (sum, squares float32)
-TEXT ·expAVX2(SB), NOSPLIT, $64-48
+TEXT ·expAVX2(SB), NOSPLIT, $128-48
 	MOVQ         x_base+0(FP), SI
 	MOVQ         x_len+8(FP), DX
 	MOVQ         constants+32(FP), DI
@@ -55,21 +57,25 @@ TEXT ·expAVX2(SB), NOSPLIT, $64-48
 	VBROADCASTSS 8(DI), Y9
 	VBROADCASTSS 12(DI), Y10
 	VBROADCASTSS 16(DI), Y11
-	VBROADCASTSS 20(DI), Y12
-	VBROADCASTSS 24(DI), Y0
-	VBROADCASTSS 28(DI), Y13
-	VBROADCASTSS 32(DI), Y15
+	VBROADCASTSS 20(DI), Y0
+	VBROADCASTSS 24(DI), Y1
+	VBROADCASTSS 28(DI), Y2
+	VBROADCASTSS 32(DI), Y13
+	VMOVAPS      Y13, Y15
+	VXORPS       Y12, Y12, Y12
 	VXORPS       Y14, Y14, Y14
 	LEAQ         31(SP), R8
 	ANDQ         $-32, R8
 	VMOVAPS      Y0, (R8)
+	VMOVAPS      Y1, 32(R8)
+	VMOVAPS      Y2, 64(R8)
 	JMP          test
 
 pair:
 	REDUCE(0, Y0, Y1, Y2)
 	REDUCE(32, Y3, Y4, Y5)
-	RAISE(0, Y0, Y1, Y2)
-	RAISE(32, Y3, Y4, Y5)
+	RAISE(0, Y0, Y1, Y2, Y12, Y13)
+	RAISE(32, Y3, Y4, Y5, Y14, Y15)
 	ADDQ $64, SI
 
 test:
@@ -78,9 +84,11 @@ test:
 	CMPQ DX, $-8
 	JNE  done
 	REDUCE(0, Y0, Y1, Y2)
-	RAISE(0, Y0, Y1, Y2)
+	RAISE(0, Y0, Y1, Y2, Y12, Y13)
 
 done:
+	VADDPS Y12, Y14, Y14
+	VADDPS Y13, Y15, Y15
 	ACROSS(VADDPS, Y14, X14, X0)
 	ACROSS(VADDPS, Y15, X15, X1)
 	VMOVSS X14, sum+40(FP)

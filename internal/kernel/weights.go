@@ -56,12 +56,15 @@ func Cell(table []Cubic, position float32) (cell *Cubic, fraction float32) {
 	return &table[min(uint(uint32(whole)), uint(len(table)-1))], position - float32(whole)
 }
 
+// located is where a vector's two masses lie in their tables. The assembly counts offsets in bytes, and Go in cells.
+type located struct {
+	fractions [2][Lanes]float32
+	offsets   [2][Lanes]uint32
+}
+
 // Work is the memory of [Model.LnWeights], for one goroutine.
 type Work struct {
-	located [BlockVectors]struct {
-		fractions [2][Lanes]float32
-		offsets   [2][Lanes]uint32
-	}
+	located [BlockVectors]located
 	// Unresolved has bit i%8 of byte i/8 set if sample i came out NaN.
 	Unresolved [BlockVectors]uint8
 }
@@ -72,11 +75,23 @@ func (m *Model) LnWeights(lnV []float32, vectors []Vector, cells []int16, work *
 	require(len(vectors) <= BlockVectors && len(cells) == len(vectors) && len(lnV) == Lanes*len(vectors) &&
 		len(m.Distances.Cells) > 0 && len(m.Primary) > 0 && len(m.Primary) == len(m.Secondary))
 	work.Unresolved = [BlockVectors]uint8{}
-	if useAVX2 && len(vectors) > 0 {
-		locateAVX2(m, lnV, vectors, cells, work)
-		return lookUpAVX2(m, lnV, vectors, work)
+	if !useAVX2 {
+		return lnWeightsGo(m, lnV, vectors, cells, work)
 	}
-	return lnWeightsGo(m, lnV, vectors, cells, work)
+	largest, wide := float32(math.Inf(-1)), 0
+	if useAVX512 {
+		wide = len(vectors) &^ 1
+	}
+	if wide < len(vectors) {
+		locateAVX2(m, lnV[wide*Lanes:], vectors[wide:], cells[wide:], work)
+		largest = lookUpAVX2(m, lnV[wide*Lanes:], vectors[wide:], work)
+		work.Unresolved[wide] = work.Unresolved[0]
+	}
+	if wide > 0 {
+		locateAVX512(m, lnV, vectors[:wide], cells[:wide], work)
+		largest = max(largest, lookUpAVX512(m, lnV, vectors[:wide], work))
+	}
+	return largest
 }
 
 // Evaluate writes the first function at each sample, and what is left of sum once the second is taken from it.
@@ -90,23 +105,45 @@ func (d *Distances) Evaluate(first, left, sum []float32, vectors []Vector, cells
 	}
 }
 
+// Short loops with no branches let the processor work on many samples at once.
 func lnWeightsGo(m *Model, lnV []float32, vectors []Vector, cells []int16, work *Work) float32 {
-	largest := float32(math.Inf(-1))
 	for i := range vectors {
-		v, cell, out := &vectors[i], m.Distances.Cell(cells[i]), (*[Lanes]float32)(lnV[i*Lanes:])
-		for lane, place := range &v.Place {
-			primary, secondary, rest := m.Locate(v, lane, cell[0].At(place), cell[1].At(place))
-			a, s := Cell(m.Primary, primary)
-			b, t := Cell(m.Secondary, secondary)
-			value := rest + a.At(s) + b.At(t)
-			if out[lane] = value; value > largest {
-				largest = value
-			} else if !(value <= largest) {
-				work.Unresolved[i] |= 1 << lane
+		locateGo(m, (*[Lanes]float32)(lnV[i*Lanes:]), &vectors[i], m.Distances.Cell(cells[i]), &work.located[i])
+	}
+	largest, primary, secondary := float32(math.Inf(-1)), m.Primary, m.Secondary[:len(m.Primary)]
+	for i := range vectors {
+		out, at := (*[Lanes]float32)(lnV[i*Lanes:]), &work.located[i]
+		for lane := range out {
+			value := out[lane] + primary[at.offsets[0][lane]].At(at.fractions[0][lane]) + secondary[at.offsets[1][lane]].At(at.fractions[1][lane])
+			if out[lane] = value; !(value <= largest) {
+				if value > largest {
+					largest = value
+				} else {
+					work.Unresolved[i] |= 1 << lane
+				}
 			}
 		}
 	}
 	return largest
+}
+
+func locateGo(m *Model, out *[Lanes]float32, v *Vector, cell *[2]Cubic, at *located) {
+	exponents, scale, last := [2]float32{m.Above, m.Below}, m.Scale, uint32(len(m.Primary)-1)
+	for lane := range out {
+		at.fractions[0][lane] = scale*v.LnMass[lane] + cell[0].At(v.Place[lane])
+		out[lane] = cell[1].At(v.Place[lane]) + v.Base[lane]
+	}
+	for lane := range out {
+		primary := at.fractions[0][lane]
+		secondary := scale*v.LnRatio[lane] + primary
+		out[lane] += exponents[math.Float32bits(secondary-m.Break)>>31] * v.LnRatio[lane]
+		a, b := int32(primary), int32(secondary)
+		at.offsets[0][lane], at.offsets[1][lane] = uint32(a), uint32(b)
+		if max(uint32(a), uint32(b)) > last {
+			at.offsets[0][lane], at.offsets[1][lane] = min(uint32(a), last), min(uint32(b), last)
+		}
+		at.fractions[0][lane], at.fractions[1][lane] = primary-float32(a), secondary-float32(b)
+	}
 }
 
 func evaluateGo(d *Distances, first, left, sum []float32, vectors []Vector, cells []int16) {

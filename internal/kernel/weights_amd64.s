@@ -4,15 +4,9 @@
 #include "lanes_amd64.h"
 #include "textflag.h"
 
-// DISTANCE_CELL spreads the coefficients of cell number AX over Y8 to Y15. DI points to the Distances.
+// DISTANCE_CELL spreads the coefficients of cell number AX over Y8 to Y15.
 #define DISTANCE_CELL \
-	SUBQ         Distances_First(DI), AX     \
-	MOVQ         (Distances_Cells+8)(DI), BX \
-	DECQ         BX                          \
-	CMPQ         AX, BX                      \
-	CMOVQHI      BX, AX                      \
-	SHLQ         $5, AX                      \
-	ADDQ         Distances_Cells(DI), AX     \
+	FIND_CELL(AX)                            \
 	VBROADCASTSS (AX), Y8                    \
 	VBROADCASTSS 4(AX), Y9                   \
 	VBROADCASTSS 8(AX), Y10                  \
@@ -102,13 +96,19 @@ done:
 	VZEROUPPER
 	RET
 
-// PAIR loads the cells of lanes i and i+4 into the halves of one register.
-// Eight such loads and a transpose beat four gathers.
-#define PAIR(table, at, low, both) \
-	MOVL        (at)(R9), AX       \
-	MOVL        (at+16)(R9), BX    \
-	VMOVUPS     (table)(AX*1), low \
-	VINSERTF128 $1, (table)(BX*1), both, both
+// FOUR_CELLS loads the cells of lanes i and i+4 into the halves of one register, and those of the
+// next lanes into another. Such loads and a transpose beat gathers, which would fetch each cell four times.
+#define FOUR_CELLS(table, at, low, both, nextLow, nextBoth) \
+	MOVQ        (at)(R9), AX                   \
+	MOVQ        (at+16)(R9), BX                \
+	MOVL        AX, R12                        \
+	MOVL        BX, R13                        \
+	SHRQ        $32, AX                        \
+	SHRQ        $32, BX                        \
+	VMOVUPS     (table)(R12*1), low            \
+	VINSERTF128 $1, (table)(R13*1), both, both \
+	VMOVUPS     (table)(AX*1), nextLow         \
+	VINSERTF128 $1, (table)(BX*1), nextBoth, nextBoth
 
 // func lookUpAVX2(m *Model, lnV []float32, vectors []Vector, work *Work) float32
 TEXT ·lookUpAVX2(SB), NOSPLIT, $0-68
@@ -130,14 +130,10 @@ TEXT ·lookUpAVX2(SB), NOSPLIT, $0-68
 vector:
 	PREFETCHT0 (R9)(SI*1)
 	PREFETCHT0 64(R9)(SI*1)
-	PAIR(R10, 64, X0, Y0)
-	PAIR(R10, 68, X1, Y1)
-	PAIR(R10, 72, X2, Y2)
-	PAIR(R10, 76, X3, Y3)
-	PAIR(R11, 96, X4, Y4)
-	PAIR(R11, 100, X5, Y5)
-	PAIR(R11, 104, X6, Y6)
-	PAIR(R11, 108, X7, Y7)
+	FOUR_CELLS(R10, 64, X0, Y0, X1, Y1)
+	FOUR_CELLS(R10, 72, X2, Y2, X3, Y3)
+	FOUR_CELLS(R11, 96, X4, Y4, X5, Y5)
+	FOUR_CELLS(R11, 104, X6, Y6, X7, Y7)
 	TRANSPOSE(Y0, Y1, Y2, Y3, Y8, Y9)
 	TRANSPOSE(Y4, Y5, Y6, Y7, Y10, Y11)
 	VMOVUPS     (R9), Y8

@@ -10,6 +10,9 @@ import (
 
 var useAVX2 = cpu.X86.HasAVX2 && cpu.X86.HasFMA
 
+// VBMI2 is not used. It marks the processors, from Ice Lake and Zen 4 on, whose clocks AVX-512 does not slow.
+var useAVX512 = useAVX2 && cpu.X86.HasAVX512F && cpu.X86.HasAVX512DQ && cpu.X86.HasAVX512VBMI2
+
 //go:noescape
 func gatherAVX2(toZ, toW, z, w []float32, members []int32)
 
@@ -54,3 +57,12 @@ func evaluateAVX2(d *Distances, first, left, sum []float32, vectors []Vector, ce
 
 //go:noescape
 func fetchAVX2(start unsafe.Pointer, bytes uintptr)
+
+//go:noescape
+func locateAVX512(m *Model, lnV []float32, vectors []Vector, cells []int16, work *Work)
+
+//go:noescape
+func lookUpAVX512(m *Model, lnV []float32, vectors []Vector, work *Work) float32
+
+//go:noescape
+func expAVX512(x []float32, shift float32, constants *[9]float32) (sum, squares float32)

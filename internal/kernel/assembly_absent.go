@@ -4,10 +4,13 @@ package kernel
 
 import "unsafe"
 
-const useAVX2 = false
+const useAVX2, useAVX512 = false, false
 
 // These are never called. They let the dispatch compile everywhere.
 var (
+	locateAVX512 func(m *Model, lnV []float32, vectors []Vector, cells []int16, work *Work)
+	lookUpAVX512 func(m *Model, lnV []float32, vectors []Vector, work *Work) float32
+	expAVX512    func(x []float32, shift float32, constants *[9]float32) (sum, squares float32)
 	fetchAVX2    func(start unsafe.Pointer, bytes uintptr)
 	gatherAVX2   func(toZ, toW, z, w []float32, members []int32)
 	productsAVX2 func(z, w []float32) (sum, moment float32)
