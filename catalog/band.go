@@ -5,6 +5,8 @@ import (
 	"math"
 	"slices"
 	"strings"
+
+	"github.com/sirenflow/sirenflow/internal/vector"
 )
 
 // lnPerMagnitude turns a difference in magnitude into one in ln luminosity.
@@ -119,7 +121,9 @@ func polynomial(coefficients []float64, x float64) float64 {
 	return sum
 }
 
-// A HostModel says how likely a galaxy is to host a merger, up to a constant.
+// A HostModel says how likely a galaxy is to host a merger, up to a constant. If it
+// also has a method Weights(out, magnitudes []float64), which sets each out[i] to the
+// weight of magnitudes[i], the operator Weight calls that for whole batches.
 type HostModel interface {
 	// Weight is called from many goroutines, with an absolute magnitude.
 	Weight(magnitude float64) float64
@@ -133,5 +137,9 @@ func (s Schechter) LuminosityPower(epsilon float64) HostModel {
 type luminosityPower struct{ slope, mStar float64 }
 
 func (p luminosityPower) Weight(magnitude float64) float64 {
-	return math.Exp(p.slope * (p.mStar - magnitude))
+	return vector.Exp(p.slope * (p.mStar - magnitude))
+}
+
+func (p luminosityPower) Weights(out, magnitudes []float64) {
+	vector.Exps(out, magnitudes, p.slope, p.mStar)
 }

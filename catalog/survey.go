@@ -5,16 +5,11 @@ import (
 	"math"
 
 	"github.com/sirenflow/sirenflow/astro/cosmology"
+	"github.com/sirenflow/sirenflow/internal/vector"
 )
 
 const (
 	lowestRedshift = 1e-9
-	// The modulus is tabulated by the leading bits of z/maxZ, which are as good as
-	// its logarithm: 64 cells in each of 32 octaves hold it to 1e-9 mag.
-	modulusOctaves = 32
-	cellBits       = 6
-	fractionBits   = 52 - cellBits
-	firstCell      = (1023 - modulusOctaves) << cellBits
 	redshiftCells  = 1024
 )
 
@@ -25,10 +20,9 @@ type Survey struct {
 	minZ, maxZ float64
 	cosmology  *cosmology.Cosmology
 
-	perMaxZ float64
-	moduli  [modulusOctaves << cellBits]cubic
+	moduli *vector.Octaves // good to 1e-9 mag
 	// redshifts are at even steps in the modulus, from that of lowestRedshift to that of maxZ.
-	redshifts                      [redshiftCells]cubic
+	redshifts                      [redshiftCells]vector.Cubic
 	lowestModulus, cellsPerModulus float64
 }
 
@@ -45,19 +39,14 @@ func NewSurvey(band Band, minZ, maxZ float64, expansion cosmology.Parameters) (*
 	if err != nil {
 		return nil, err
 	}
-	s := &Survey{band: band, minZ: minZ, maxZ: maxZ, cosmology: c, perMaxZ: 1 / maxZ}
-	for i := range s.moduli {
-		start, end := maxZ*cellStart(i), maxZ*cellStart(i+1)
-		s.moduli[i] = fitCubic(s.exactModulus, start, end)
-		if !(s.moduli[i].at(1) > s.moduli[i].at(0)) {
-			return nil, fmt.Errorf("with the K-correction of band %s, galaxies stop fading at z = %.3g; end z_range below that", band.Name, end)
-		}
+	s := &Survey{band: band, minZ: minZ, maxZ: maxZ, cosmology: c}
+	s.moduli = vector.NewOctaves(s.exactModulus, maxZ)
+	if rises, until := s.moduli.Rises(); !rises {
+		return nil, fmt.Errorf("with the K-correction of band %s, galaxies stop fading at z = %.3g; end z_range below that", band.Name, until)
 	}
 	s.tabulateRedshifts()
 	return s, nil
 }
-
-func cellStart(i int) float64 { return math.Float64frombits(uint64(firstCell+i) << fractionBits) }
 
 func (s *Survey) tabulateRedshifts() {
 	s.lowestModulus = s.Modulus(lowestRedshift)
@@ -65,9 +54,9 @@ func (s *Survey) tabulateRedshifts() {
 	modulusAt := func(position float64) float64 { return s.lowestModulus + position/s.cellsPerModulus }
 	for i := range s.redshifts {
 		cell, start := &s.redshifts[i], float64(i)
-		*cell = fitCubic(s.searchRedshift, modulusAt(start), modulusAt(start+1))
+		*cell = vector.FitCubic(s.searchRedshift, modulusAt(start), modulusAt(start+1))
 		// Where galaxies all but stop fading, no cubic follows the inverse.
-		if !(math.Abs(s.Modulus(cell.at(0.5))-modulusAt(start+0.5)) < 1e-8) {
+		if !(math.Abs(s.Modulus(cell.At(0.5))-modulusAt(start+0.5)) < 1e-8) {
 			cell[0] = math.NaN()
 		}
 	}
@@ -94,13 +83,13 @@ func (s *Survey) HoldsIn(other cosmology.Parameters) bool {
 }
 
 // Modulus is the apparent minus the absolute magnitude at redshift z, K-correction included.
-func (s *Survey) Modulus(z float64) float64 {
-	bits := math.Float64bits(z * s.perMaxZ)
-	i := bits>>fractionBits - firstCell
-	if i >= uint64(len(s.moduli)) {
-		return s.exactModulus(z)
-	}
-	return s.moduli[i].at(float64(int64(bits&(1<<fractionBits-1))) / (1 << fractionBits))
+func (s *Survey) Modulus(z float64) float64 { return s.moduli.At(z) }
+
+// AbsoluteMagnitudes fills out with those that an apparent magnitude stands for at
+// each redshift, kept within the band's range.
+func (s *Survey) AbsoluteMagnitudes(out []float64, apparent float64, z []float64) {
+	s.moduli.Fill(out, z)
+	vector.SubtractFrom(out[:len(z)], apparent, s.band.Schechter.MBright, s.band.Schechter.MFaint)
 }
 
 func (s *Survey) exactModulus(z float64) float64 {
@@ -116,7 +105,7 @@ func (s *Survey) RedshiftAt(modulus float64) float64 {
 		return s.maxZ
 	}
 	i := int(position)
-	z := s.redshifts[i].at(position - float64(i))
+	z := s.redshifts[i].At(position - float64(i))
 	if math.IsNaN(z) {
 		z = s.searchRedshift(modulus)
 	}
@@ -139,24 +128,4 @@ func (s *Survey) searchRedshift(modulus float64) float64 {
 		}
 	}
 	return math.Float64frombits(high)
-}
-
-// A cubic holds the coefficients of a polynomial in the fraction of a cell.
-type cubic [4]float64
-
-// fitCubic passes through f at both ends, so that neighbours meet, and at the
-// two points between that make the error least.
-func fitCubic(f func(float64) float64, start, end float64) cubic {
-	first, quarter := f(start), float64((end-start)/4)
-	a, b, c := f(start+quarter)-first, f(end-quarter)-first, f(end)-first
-	// These are the slopes of the chords from the start, and their divided differences.
-	a, b = float64(4*a), b/0.75
-	ab, bc := float64(2*(b-a)), float64(4*(c-b))
-	third := (bc - ab) / 0.75
-	return cubic{first, a - float64(ab/4) + float64(third*(3.0/16)), ab - third, third}
-}
-
-// at converts each product, which forbids the fused operations that only some processors have.
-func (c *cubic) at(t float64) float64 {
-	return c[0] + float64(t*(c[1]+float64(t*(c[2]+float64(t*c[3])))))
 }

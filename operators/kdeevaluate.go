@@ -6,10 +6,13 @@ import (
 	"math"
 	"reflect"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/sirenflow/sirenflow/astro/cosmology"
 	"github.com/sirenflow/sirenflow/astro/healpix"
 	"github.com/sirenflow/sirenflow/catalog"
 	"github.com/sirenflow/sirenflow/internal/kde"
+	"github.com/sirenflow/sirenflow/internal/vector"
 	"github.com/sirenflow/sirenflow/pipeline"
 )
 
@@ -77,30 +80,33 @@ func KDEEvaluate(kdes []PixelKDE) pipeline.Operator {
 			most = max(most, len(byPixel[int64(k.Pixel)]))
 		}
 		cells := distinctCells(b, byPixel)
-		b.FanOut(most)
+		b.FanOutUpTo(most)
 		b.Remove(HostWeight)
 		event, contribution := pipeline.Write[int64](b, Event, ""), pipeline.WriteVector(b, Contribution, trials)
 		unused := b.Reason("samples in no event's pixels")
 		return func(batch *pipeline.Batch) error {
 			pixel, z, weights, event, contribution := pixel.Of(batch), z.Of(batch), weights.Of(batch), event.Of(batch), contribution.Of(batch)
-			var here []indexedKDE
-			for row := range pixel {
-				if row == 0 || pixel[row] != pixel[row-1] {
-					here = byPixel[pixel[row]]
-					if first, end := cells.Overlap(healpix.Cell(pixel[row])); len(here) == 0 && first < end {
-						return fmt.Errorf("pixel %d overlaps a KDE's pixel %d of another size; use one map for both", pixel[row], cells.Cell(first))
-					}
-				}
+			var values [chunkRows]float64
+			for first, end, out := 0, 0, 0; first < len(pixel); first = end {
+				end = first + vector.Run(pixel[first:])
+				here := byPixel[pixel[first]]
 				if len(here) == 0 {
-					batch.Drop(row*most, unused)
-				}
-				for k := range most {
-					if out := row*most + k; k < len(here) {
-						event[out] = here[k].Event
-						here[k].evaluate(z[row], weights[row*hosts:][:hosts], contribution[out*trials:][:trials])
-					} else {
-						batch.Omit(out)
+					if from, to := cells.Overlap(healpix.Cell(pixel[first])); from < to {
+						return fmt.Errorf("pixel %d overlaps a KDE's pixel %d of another size; use one map for both", pixel[first], cells.Cell(from))
 					}
+					batch.Withhold(end-first, unused)
+					continue
+				}
+				batch.EmitEach(first, end, len(here))
+				for row := first; row < end; row += chunkRows {
+					rows := min(chunkRows, end-row)
+					for k := range here {
+						for i := range rows {
+							event[out+i*len(here)+k] = here[k].Event
+						}
+						here[k].evaluate(values[:rows], z[row:][:rows], weights[row*hosts:][:rows*hosts], contribution[(out+k)*trials:], len(here)*trials)
+					}
+					out += rows * len(here)
 				}
 			}
 			return nil
@@ -120,30 +126,60 @@ func distinctCells(b *pipeline.Binder, byPixel map[int64][]indexedKDE) *healpix.
 	return m
 }
 
-// indexedKDE knows which trials repeat the density before them, as those that
-// differ only in their host model do.
+// chunkRows stay in the cache while each density takes its turn.
+const chunkRows = 128
+
+// indexedKDE has the trials in runs that share a density, as those that differ only in their host model do.
 type indexedKDE struct {
-	PixelKDE
-	repeats []bool
+	Event int64
+	runs  []trialRun
+}
+
+type trialRun struct {
+	density    Density
+	first, end int
 }
 
 func index(k PixelKDE) indexedKDE {
-	repeats := make([]bool, len(k.Trials))
-	for i := 1; i < len(repeats); i++ {
-		repeats[i] = reflect.ValueOf(k.Trials[i]).Kind() == reflect.Pointer && k.Trials[i] == k.Trials[i-1]
+	indexed := indexedKDE{Event: k.Event}
+	for i, density := range k.Trials {
+		if i > 0 && reflect.ValueOf(density).Kind() == reflect.Pointer && density == k.Trials[i-1] {
+			indexed.runs[len(indexed.runs)-1].end++
+		} else if density != nil {
+			indexed.runs = append(indexed.runs, trialRun{density, i, i + 1})
+		}
 	}
-	return indexedKDE{k, repeats}
+	return indexed
 }
 
-func (k *indexedKDE) evaluate(z float64, weights, out []float64) {
-	var value float64
-	for trial, density := range k.Trials {
-		if density == nil {
-			continue
+// evaluate writes the contributions of some rows, stride apart. It uses values for the densities.
+func (k *indexedKDE) evaluate(values, z, weights, out []float64, stride int) {
+	hosts := len(weights) / len(z)
+	for _, run := range k.runs {
+		if table, ok := run.density.(*kde.Table); ok {
+			vector.Interpolate(values, z, table.Values, float64(int64(1)<<table.Level), table.First)
+		} else {
+			for row, z := range z {
+				values[row] = run.density.At(z)
+			}
 		}
-		if !k.repeats[trial] {
-			value = density.At(z)
+		switch {
+		case stride == 1:
+			floats.MulTo(out[:len(z)], values, weights)
+		case hosts == 1:
+			for row, value := range values {
+				own := out[row*stride:][run.first:run.end]
+				for trial := range own {
+					own[trial] = value * weights[row]
+				}
+			}
+		default:
+			for row, value := range values {
+				own := out[row*stride:][run.first:run.end]
+				for trial, weight := range weights[row*hosts:][run.first:run.end] {
+					own[trial] = value * weight
+				}
+			}
 		}
-		out[trial] = value * weights[min(trial, len(weights)-1)]
 	}
 }

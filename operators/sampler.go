@@ -8,6 +8,7 @@ import (
 	"gonum.org/v1/gonum/mathext"
 
 	"github.com/sirenflow/sirenflow/catalog"
+	"github.com/sirenflow/sirenflow/internal/vector"
 	"github.com/sirenflow/sirenflow/pipeline"
 )
 
@@ -30,10 +31,8 @@ type galaxy struct {
 	excluded  bool    // its samples need only be counted
 	random    rand.PCG
 
-	// A lattice starts a fraction of a step above bottom, which is sigmasBelow z.
-	bottom, step, start  float64
-	sigmasBelow, spacing float64 // in sigmas
-	ratio                float64 // of the second density to the first
+	lattice              vector.Lattice
+	sigmasBelow, spacing float64 // from its bottom to z, and between its nodes, in sigmas
 }
 
 // seed uses the galaxy's values and not its row, so that a catalogue gives the
@@ -110,15 +109,15 @@ func (s *sampler) measure(g *galaxy) bool {
 	}
 	if s.random {
 		reach = float64(randomSigmas * g.sigma)
-		bottom, top, g.step = g.z-reach, g.z+reach, 0
+		bottom, top, g.lattice.Step = g.z-reach, g.z+reach, 0
 	} else {
 		if g.sigmasBelow = latticeSigmas; bottom < 0 {
 			bottom, g.sigmasBelow = 0, g.z/g.sigma
 		}
 		n := float64(s.perGalaxy)
-		g.bottom, g.step, g.spacing = bottom, (top-bottom)/n, (g.sigmasBelow+latticeSigmas)/n
+		g.lattice.Bottom, g.lattice.Step, g.spacing = bottom, (top-bottom)/n, (g.sigmasBelow+latticeSigmas)/n
 	}
-	switch g.excluded = bottom-g.step > g.high || top+g.step < g.low || g.low >= g.high; {
+	switch g.excluded = bottom-g.lattice.Step > g.high || top+g.lattice.Step < g.low || g.low >= g.high; {
 	case !g.excluded:
 		return true
 	case bottom > s.maxZ || top < s.minZ:
@@ -154,14 +153,16 @@ func (s *sampler) sampleGroup(batch *pipeline.Batch, group []galaxy) {
 	}
 	if !s.random {
 		for i := range group {
-			group[i].start = uniform(&group[i].random)
+			group[i].lattice.Start = uniform(&group[i].random)
 		}
 		for i := range group {
 			g := &group[i]
-			g.ratio = exp(-g.spacing * (float64((g.start+0.5)*g.spacing) - g.sigmasBelow))
+			if g.spacing != s.spacing {
+				s.spacing, s.decay = g.spacing, vector.Exp(-g.spacing*g.spacing)
+			}
+			g.lattice.Ratio, g.lattice.Decay = vector.Exp(-g.spacing*(float64((g.lattice.Start+0.5)*g.spacing)-g.sigmasBelow)), s.decay
 		}
 	}
-	first := s.written
 	for i := range group {
 		g, kept := &group[i], 1
 		switch z, weight := s.z[s.written:][:s.perGalaxy], s.weight[s.written:][:s.perGalaxy]; {
@@ -172,26 +173,10 @@ func (s *sampler) sampleGroup(batch *pipeline.Batch, group []galaxy) {
 		default:
 			kept = s.drawLattice(g, z, weight)
 		}
-		apparent := s.absolute[s.written:][:kept]
-		for k := range apparent {
-			apparent[k] = g.magnitude
-		}
+		// Rounding can put a sample at a cut just beyond it, and this brings it back.
+		s.survey.AbsoluteMagnitudes(s.absolute[s.written:], g.magnitude, s.z[s.written:][:kept])
 		batch.Emit(g.row, kept)
 		s.written += kept
-	}
-	s.makeAbsolute(s.absolute[first:s.written], s.z[first:s.written])
-}
-
-func (s *sampler) makeAbsolute(magnitudes, z []float64) {
-	for k, z := range z {
-		// Rounding can put a sample at a cut just beyond it.
-		absolute := magnitudes[k] - s.survey.Modulus(z)
-		if absolute < s.brightest {
-			absolute = s.brightest
-		} else if absolute > s.faintest {
-			absolute = s.faintest
-		}
-		magnitudes[k] = absolute
 	}
 }
 
@@ -209,59 +194,40 @@ func (s *sampler) drawRandom(g *galaxy, z, weight []float64) (kept int) {
 func (s *sampler) drawLattice(g *galaxy, z, weight []float64) (kept int) {
 	if g.excluded {
 		for k := range z {
-			s.reject(g.node(k))
+			s.reject(g.lattice.Node(k))
 		}
 		return 0
 	}
-	scale, half := 1/s.densities(g, weight), float64(g.step/2)
-	if first := g.node(0); first > 0 && first-half >= g.low && g.node(len(z)-1)+half <= g.high {
-		for k := range z {
-			z[k], weight[k] = g.node(k), weight[k]*scale
-		}
-		return len(z)
+	g.lattice.Fill(z, weight)
+	step := g.lattice.Step
+	half := float64(step / 2)
+	// The nodes rise, so those whose steps lie wholly inside the cuts are all together.
+	first, end := 0, len(z)
+	for first < end && (z[first]-half < g.low || z[first] <= 0) {
+		first++
 	}
-	for k, density := range weight {
-		at, share := g.node(k), density*scale
-		if from, to := at-half, at+half; from < g.low || to > g.high || at <= 0 {
-			// The step is cut to what lies inside, and the sample moves to the middle of that.
-			if from, to = max(from, g.low), min(to, g.high); from >= to {
-				s.reject(at)
-				continue
-			}
-			at, share = (from+to)/2, share*((to-from)/g.step)
+	for first < end && z[end-1]+half > g.high {
+		end--
+	}
+	// A step is cut to what lies inside, and its sample moves to the middle of that.
+	cut := func(k int) {
+		if from, to := max(z[k]-half, g.low), min(z[k]+half, g.high); from >= to {
+			s.reject(z[k])
+		} else {
+			z[kept], weight[kept] = (from+to)/2, weight[k]*((to-from)/step)
+			kept++
 		}
-		z[kept], weight[kept] = at, share
-		kept++
+	}
+	for k := range first {
+		cut(k)
+	}
+	if kept < first {
+		copy(z[kept:], z[first:end])
+		copy(weight[kept:], weight[first:end])
+	}
+	kept += end - first
+	for k := end; k < len(z); k++ {
+		cut(k)
 	}
 	return kept
-}
-
-func (g *galaxy) node(k int) float64 { return g.bottom + float64((float64(k)+g.start)*g.step) }
-
-// densities fills in the normal density at each node, as a multiple of the first.
-func (s *sampler) densities(g *galaxy, densities []float64) (total float64) {
-	if g.spacing != s.spacing {
-		s.spacing, s.decay = g.spacing, exp(-g.spacing*g.spacing)
-	}
-	// On an even lattice, each ratio of neighbouring densities is the one before times a constant.
-	density, ratio, decay := 1.0, g.ratio, s.decay
-	for k := range densities {
-		densities[k] = density
-		total, density, ratio = total+density, float64(density*ratio), ratio*decay
-	}
-	return total
-}
-
-// exp is good to 2e-14 for |x| up to 100. Unlike [math.Exp], it rounds alike on every processor.
-func exp(x float64) float64 {
-	const shifter = 3 << 51 // a sum with it keeps no fraction
-	n := float64(x*math.Log2E) + shifter - shifter
-	r := float64(x) - float64(n*math.Ln2)
-	r2 := float64(r * r)
-	r4 := float64(r2 * r2)
-	cubic := func(a, b, c, d float64) float64 { return a + float64(r*b) + float64(r2*(c+float64(r*d))) }
-	low, middle := cubic(1, 1, 1.0/2, 1.0/6), cubic(1.0/24, 1.0/120, 1.0/720, 1.0/5040)
-	high := cubic(1.0/40320, 1.0/362880, 1.0/3628800, 1.0/39916800)
-	power := low + float64(r4*(middle+float64(r4*high)))
-	return math.Float64frombits(math.Float64bits(power) + uint64(int64(n))<<52)
 }

@@ -25,38 +25,47 @@ func ThresholdMask(thresholds *healpix.Map) pipeline.Operator {
 		magnitude := pipeline.Read[float64](b, catalog.Magnitude, "")
 		coarse := pipeline.Write[int64](b, catalog.Pixel, "")
 		m := mask{
-			thresholds: thresholds, masked: b.Reason("outside the GOOD pixels"),
-			faint: b.Reason("fainter than the threshold"), unmeasured: b.Reason("with a missing or NaN magnitude"),
+			masked: b.Reason("outside the GOOD pixels"),
+			faint:  b.Reason("fainter than the threshold"), unmeasured: b.Reason("with a missing or NaN magnitude"),
 		}
 		return func(batch *pipeline.Batch) error {
 			pixels := coarse.Of(batch)
 			if err := directory().findAll(fine.Of(batch), pixels); err != nil {
 				return err
 			}
-			m.apply(batch, magnitude.Of(batch), pixels)
+			m.apply(batch, directory().limits, magnitude.Of(batch), pixels)
 			return nil
 		}
 	})
 }
 
-type mask struct {
-	thresholds                *healpix.Map
-	masked, faint, unmeasured pipeline.Reason
+type mask struct{ masked, faint, unmeasured pipeline.Reason }
+
+// A limit is a cell of the map and its threshold.
+type limit struct {
+	cell      int64
+	magnitude float64
 }
 
-// apply replaces indices in the map by their cells.
-func (m mask) apply(batch *pipeline.Batch, magnitudes []float64, pixels []int64) {
+// apply replaces indices in the map by their cells. Which rows pass is hard to foresee, so it does not branch on that.
+func (m mask) apply(batch *pipeline.Batch, limits []limit, magnitudes []float64, pixels []int64) {
+	var masked, unmeasured, passed int
+	magnitudes = magnitudes[:len(pixels)]
 	for row, i := range pixels {
-		switch magnitude := magnitudes[row]; {
-		case i == unused:
-			batch.Drop(row, m.masked)
-		case math.IsNaN(magnitude):
-			batch.Drop(row, m.unmeasured)
-		default:
-			pixels[row] = int64(m.thresholds.Cell(int(i)))
-			batch.DropIf(magnitude > m.thresholds.Value(int(i)), row, m.faint)
+		limit, magnitude := &limits[i-unused], magnitudes[row]
+		if math.IsNaN(magnitude) && i != unused {
+			unmeasured++
 		}
+		var passes int
+		if magnitude <= limit.magnitude {
+			passes = 1
+		}
+		pixels[row], masked, passed = limit.cell, masked+int(uint64(i)>>63), passed+passes
+		batch.OmitIf(passes == 0, row)
 	}
+	batch.Withhold(masked, m.masked)
+	batch.Withhold(unmeasured, m.unmeasured)
+	batch.Withhold(len(pixels)-masked-unmeasured-passed, m.faint)
 }
 
 func finite(x float64) bool { return math.Abs(x) <= math.MaxFloat64 }
@@ -68,6 +77,8 @@ type directory struct {
 	thresholds *healpix.Map
 	entries    []int32
 	shift      uint
+	// limits are those of the map's cells, after one for unused that nothing passes.
+	limits []limit
 }
 
 const (
@@ -82,8 +93,12 @@ func newDirectory(thresholds *healpix.Map) directory {
 	for cell := range thresholds.All() {
 		order = max(order, min(cell.Order(), maxDirectoryOrder))
 	}
-	d := directory{thresholds, slices.Repeat([]int32{unused}, int(healpix.CellCount(order))), uint(2 * (healpix.MaxOrder - order))}
+	d := directory{
+		thresholds, slices.Repeat([]int32{unused}, int(healpix.CellCount(order))), uint(2 * (healpix.MaxOrder - order)),
+		append(make([]limit, 0, thresholds.Len()+1), limit{magnitude: math.NaN()}),
+	}
 	for i := range thresholds.Len() {
+		d.limits = append(d.limits, limit{int64(thresholds.Cell(i)), thresholds.Value(i)})
 		if !finite(thresholds.Value(i)) {
 			continue
 		}

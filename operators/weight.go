@@ -4,6 +4,8 @@ import (
 	"reflect"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/sirenflow/sirenflow/catalog"
 	"github.com/sirenflow/sirenflow/pipeline"
 )
@@ -33,18 +35,42 @@ func Weight(hosts ...catalog.HostModel) pipeline.Operator {
 		magnitude := pipeline.Read[float64](b, catalog.AbsoluteMagnitude, "")
 		weighted := pipeline.WriteVector(b, HostWeight, len(hosts))
 		return func(batch *pipeline.Batch) error {
-			weight, weighted := weight.Of(batch), weighted.Of(batch)
-			for row, magnitude := range magnitude.Of(batch) {
-				out := weighted[row*len(hosts):][:len(hosts)]
+			weight, magnitudes, weighted := weight.Of(batch), magnitude.Of(batch), weighted.Of(batch)
+			if len(hosts) == 1 {
+				weigh(hosts[0], weighted, magnitudes, weight)
+				return nil
+			}
+			// A few rows at a time stay in the cache while each model takes its turn.
+			scratch := make([]float64, min(len(weight), 128))
+			for from := 0; from < len(weight); from += len(scratch) {
+				column, out := scratch[:min(len(scratch), len(weight)-from)], weighted[from*len(hosts):]
 				for i, first := range firstEqual {
 					if first < i {
-						out[i] = out[first]
-					} else {
-						out[i] = weight[row] * hosts[i].Weight(magnitude)
+						for row := range column {
+							out[row*len(hosts)+i] = out[row*len(hosts)+first]
+						}
+						continue
+					}
+					weigh(hosts[i], column, magnitudes[from:][:len(column)], weight[from:])
+					for row, value := range column {
+						out[row*len(hosts)+i] = value
 					}
 				}
 			}
 			return nil
 		}
 	})
+}
+
+func weigh(host catalog.HostModel, out, magnitudes, weights []float64) {
+	if many, ok := host.(interface {
+		Weights(out, magnitudes []float64)
+	}); ok {
+		many.Weights(out, magnitudes)
+	} else {
+		for row, magnitude := range magnitudes {
+			out[row] = host.Weight(magnitude)
+		}
+	}
+	floats.Mul(out, weights[:len(out)])
 }

@@ -61,7 +61,7 @@ func (m *boundMap) apply(env *Env, in frame, wanted []bool) (frame, error) {
 	for slot, rows := range batch.counts {
 		env.Dropped(m.reasons[slot], rows)
 	}
-	kept, parents, rows, err := m.survivors(batch)
+	kept, parents, spans, rows, err := m.survivors(batch)
 	if rows == 0 {
 		return frame{}, err
 	}
@@ -71,10 +71,15 @@ func (m *boundMap) apply(env *Env, in frame, wanted []bool) (frame, error) {
 		case !wanted[i]:
 		case from.written:
 			out.columns[i] = keptRows(env.Alloc, m.outputs[from.index].Type, buffers[from.index], kept, rows)
-		case parents == nil:
+		case spans != nil && rowBytes(in.columns[from.index].DataType()) == 8 && denseBytes(in.columns[from.index]) != nil:
+			out.columns[i] = repeat(env.Alloc, in.columns[from.index], spans, rows)
+		case spans == nil && parents == nil:
 			out.columns[i] = in.columns[from.index]
 			out.columns[i].Retain()
 		default:
+			if parents == nil {
+				parents = batch.listParents()
+			}
 			if out.columns[i], err = take(env.Alloc, in.columns[from.index], parents); err != nil {
 				out.release()
 				return frame{}, err
@@ -85,32 +90,34 @@ func (m *boundMap) apply(env *Env, in frame, wanted []bool) (frame, error) {
 }
 
 // survivors lists, for each output row, its place in the kernel's outputs and
-// its input row. A list that would be 0, 1, 2, ... may be nil.
-func (m *boundMap) survivors(batch *Batch) (kept, parents []int32, rows int, err error) {
+// its input row. A list that would be 0, 1, 2, ... may be nil. Where rows are
+// multiplied and none is dropped, spans stand in for the second list.
+func (m *boundMap) survivors(batch *Batch) (kept, parents []int32, spans []span, rows int, err error) {
 	dropped := batch.dropped
 	switch {
-	case len(batch.parents) > 0 && !m.emits:
-		return nil, nil, 0, errors.New("the kernel calls Emit, but its Map does not declare FanOutUpTo")
-	case len(batch.parents) > len(dropped):
-		return nil, nil, 0, errors.New("the kernel emits more rows than its Map declares with FanOutUpTo")
+	case batch.emitted > 0 && !m.emits:
+		return nil, nil, nil, 0, errors.New("the kernel calls Emit, but its Map does not declare FanOutUpTo")
+	case batch.emitted > len(dropped):
+		return nil, nil, nil, 0, errors.New("the kernel emits more rows than its Map declares with FanOutUpTo")
 	case m.emits:
-		dropped, parents = dropped[:len(batch.parents)], batch.parents
-	case m.fanOut > 1:
-		for row := range batch.rows {
-			batch.Emit(row, m.fanOut)
-		}
-		parents = batch.parents
+		dropped = dropped[:batch.emitted]
+	default:
+		batch.EmitEach(0, batch.rows, m.fanOut)
+	}
+	if !batch.emitsEachOnce() {
+		spans = batch.spans
 	}
 	if rows = bytes.Count(dropped, []byte{0}); rows == len(dropped) || rows == 0 {
-		return nil, parents, rows, nil
+		return nil, nil, spans, rows, nil
 	}
 	batch.kept = resized(batch.kept, rows+1)
 	kept = listZeros(dropped, batch.kept)
-	if parents == nil {
-		return kept, kept, rows, nil
+	if spans == nil {
+		return kept, kept, nil, rows, nil
 	}
+	parents = batch.listParents()
 	pick(parents, parents, kept)
-	return kept, parents[:rows], rows, nil
+	return kept, parents[:rows], nil, rows, nil
 }
 
 // listZeros finds the zeros among flags that are 0 or 1. The list needs one place to spare.

@@ -73,6 +73,30 @@ func take(alloc memory.Allocator, column arrow.Array, rows []int32) (arrow.Array
 	return denseArray(column.DataType(), buffer, len(rows)), nil
 }
 
+// repeat builds an array from spans of a dense one of 8 bytes a row.
+func repeat(alloc memory.Allocator, column arrow.Array, spans []span, rows int) arrow.Array {
+	buffer := rawBuffer(alloc, 8*rows)
+	defer buffer.Release()
+	to, from := arrow.GetData[uint64](buffer.Bytes()), arrow.GetData[uint64](denseBytes(column))
+	for _, s := range spans {
+		if s.n == 1 {
+			to = to[copy(to, from[s.first:s.end]):]
+			continue
+		}
+		for _, value := range from[s.first:s.end] {
+			run := to[:s.n]
+			for ; len(run) >= 4; run = run[4:] {
+				run[0], run[1], run[2], run[3] = value, value, value, value
+			}
+			for i := range run {
+				run[i] = value
+			}
+			to = to[s.n:]
+		}
+	}
+	return denseArray(column.DataType(), buffer, rows)
+}
+
 // pickRows is pick for rows of a size in bytes.
 func pickRows(to, from []byte, size int, rows []int32) {
 	if size == 8 {
@@ -89,6 +113,9 @@ func pickRows(to, from []byte, size int, rows []int32) {
 //go:noinline
 func pick[T any](to, from []T, rows []int32) {
 	to = to[:len(rows)]
+	for ; len(rows) >= 4 && len(to) >= 4; rows, to = rows[4:], to[4:] {
+		to[0], to[1], to[2], to[3] = from[rows[0]], from[rows[1]], from[rows[2]], from[rows[3]]
+	}
 	for i, row := range rows {
 		to[i] = from[row]
 	}

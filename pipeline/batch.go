@@ -17,9 +17,14 @@ type Batch struct {
 	outputs [][]byte
 	dropped []uint8 // 1 or 0 for each place in the outputs
 	counts  []int64
+	spans   []span  // what has been emitted
+	emitted int     // rows
 	parents []int32 // the input row behind each output row, where they differ
 	kept    []int32
 }
+
+// A span is input rows from first up to end, of which each becomes n output rows.
+type span struct{ first, end, n int32 }
 
 var idleBatches = sync.Pool{New: func() any { return new(Batch) }}
 
@@ -51,18 +56,58 @@ func (b *Batch) DropIf(condition bool, row int, why Reason) {
 // [Binder.FanOut] that a row does not need, which never held data.
 func (b *Batch) Omit(row int) { b.dropped[row] = 1 }
 
+// OmitIf is [Batch.Omit] if the condition holds, without a branch. With
+// [Batch.Withhold] for the counts, it is the fastest way to drop many rows.
+func (b *Batch) OmitIf(condition bool, row int) {
+	var omit uint8
+	if condition {
+		omit = 1
+	}
+	b.dropped[row] |= omit
+}
+
 // Emit makes the next n output rows those of an input row. It is for [Binder.FanOutUpTo].
-func (b *Batch) Emit(row, n int) {
-	start := len(b.parents)
-	b.parents = slices.Grow(b.parents, n)[:start+n]
-	parents := b.parents[start:]
-	for i := range parents {
-		parents[i] = int32(row)
+func (b *Batch) Emit(row, n int) { b.EmitEach(row, row+1, n) }
+
+// EmitEach is [Batch.Emit] for each of the rows from first up to end.
+func (b *Batch) EmitEach(first, end, n int) {
+	if first < 0 || end < first || end > b.rows || n < 0 {
+		panic("a kernel emits rows that its batch does not have")
+	}
+	if n > 0 && end > first {
+		b.spans, b.emitted = append(b.spans, span{int32(first), int32(end), int32(n)}), b.emitted+(end-first)*n
 	}
 }
 
-// Withhold counts n rows as dropped that the kernel did not trouble to [Batch.Emit].
+// Withhold counts n rows as dropped that the kernel has omitted, or did not trouble to [Batch.Emit].
 func (b *Batch) Withhold(n int, why Reason) { b.counts[why.slot] += int64(n) }
+
+// emitsEachOnce reports whether the output rows are just the input rows.
+func (b *Batch) emitsEachOnce() bool {
+	next := int32(0)
+	for _, s := range b.spans {
+		if s.first != next || s.n != 1 {
+			return false
+		}
+		next = s.end
+	}
+	return int(next) == b.rows
+}
+
+// listParents returns the input row behind each emitted row.
+func (b *Batch) listParents() []int32 {
+	b.parents = resized(b.parents, b.emitted)
+	parents, i := b.parents, 0
+	for _, s := range b.spans {
+		for row := s.first; row < s.end; row++ {
+			for range s.n {
+				parents[i] = row
+				i++
+			}
+		}
+	}
+	return parents
+}
 
 // resized reuses the memory of s for n values, which may be anything.
 func resized[T any](s []T, n int) []T { return slices.Grow(s[:0], n)[:n] }
@@ -76,7 +121,7 @@ func zeros[T any](s []T, n int) []T {
 // view returns a batch for the caller to recycle.
 func (b *Binder) view(columns []arrow.Array, rows int) (*Batch, error) {
 	batch := idleBatches.Get().(*Batch)
-	batch.rows, batch.parents = rows, batch.parents[:0]
+	batch.rows, batch.spans, batch.emitted = rows, batch.spans[:0], 0
 	batch.inputs, batch.outputs = zeros(batch.inputs, len(b.inputs)), zeros(batch.outputs, len(b.outputs))
 	batch.dropped, batch.counts = zeros(batch.dropped, rows*b.fanOut), zeros(batch.counts, len(b.reasons))
 	for slot, position := range b.inputs {

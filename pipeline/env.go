@@ -41,6 +41,9 @@ type Options struct {
 	// Progress, if set, hears how far a stage has come, in a unit of the stage's
 	// choice. A total of 0 is unknown. Calls never overlap.
 	Progress func(stage string, done, total int64)
+	// Finished, if set, gets the report of each plan that has run with these options,
+	// well or not. Plans that run at once may call it at once.
+	Finished func(Report)
 }
 
 func (o Options) resolve() (Options, error) {

@@ -41,7 +41,11 @@ func (p *Plan) Run(ctx context.Context, options Options) (Report, error) {
 	if r.tempDir != "" {
 		err = cmp.Or(err, os.RemoveAll(r.tempDir))
 	}
-	return Report{Stages: x.reports(), Elapsed: time.Since(start), PeakBytes: r.allocated.peak.Load()}, err
+	report := Report{Stages: x.reports(), Elapsed: time.Since(start), PeakBytes: r.allocated.peak.Load()}
+	if options.Finished != nil {
+		options.Finished(report)
+	}
+	return report, err
 }
 
 // segment is a run of stages, first to last, that share one iterator.

@@ -5,6 +5,8 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+
+	"github.com/sirenflow/sirenflow/internal/vector"
 )
 
 // Consume makes a sink from a kernel that only reads. Unlike a [Map]'s, it sees
@@ -94,25 +96,36 @@ func SumBy(key, column string, sums map[int64][]float64) Sink {
 			b.Failf("the map for the sums is nil")
 		}
 		return func(batch *Batch) error {
-			var sum []float64
 			keys, values := keys.Of(batch), vectors.Of(batch)
-			for row, key := range keys {
-				vector := values[row*width : (row+1)*width]
-				if row == 0 || key != keys[row-1] {
-					if sum = sums[key]; sum == nil {
-						sum = slices.Clone(vector)
-						sums[key] = sum
-						continue
-					}
-					if len(sum) != width {
-						return fmt.Errorf("the map already holds %d sums under %d, but column %q has %d", len(sum), key, column, width)
-					}
+			for len(keys) > 0 {
+				key, rows := keys[0], vector.Run(keys)
+				run, sum := values[:rows*width], sums[key]
+				if keys, values = keys[rows:], values[rows*width:]; sum == nil {
+					sum, run = slices.Clone(run[:width]), run[width:]
+					sums[key] = sum
+				} else if len(sum) != width {
+					return fmt.Errorf("the map already holds %d sums under %d, but column %q has %d", len(sum), key, column, width)
 				}
-				for i, value := range vector {
-					sum[i] += value
-				}
+				addRows(sum, run)
 			}
 			return nil
 		}
 	})
+}
+
+// addRows adds to sum, in order, rows of its length.
+func addRows(sum, rows []float64) {
+	if len(sum) == 1 {
+		total := sum[0]
+		for _, value := range rows {
+			total += value
+		}
+		sum[0] = total
+		return
+	}
+	for ; len(rows) > 0; rows = rows[len(sum):] {
+		for i, value := range rows[:len(sum)] {
+			sum[i] += value
+		}
+	}
 }

@@ -51,6 +51,9 @@ func (c *construction) write(ctx context.Context) error {
 		for _, file := range w.files {
 			file.Close()
 		}
+		if w.condenser != nil {
+			w.condenser.Close()
+		}
 	}()
 	if err := w.open(); err != nil {
 		return err

@@ -10,6 +10,7 @@ import (
 
 	"github.com/sirenflow/sirenflow/astro/healpix"
 	"github.com/sirenflow/sirenflow/catalog"
+	"github.com/sirenflow/sirenflow/internal/vector"
 	"github.com/sirenflow/sirenflow/operators"
 	"github.com/sirenflow/sirenflow/pipeline"
 )
@@ -79,16 +80,21 @@ func (t *tally) bind(b *pipeline.Binder) pipeline.Kernel {
 	read := func(name string) pipeline.Input[float64] { return pipeline.Read[float64](b, name, "") }
 	ra, dec, z, sigma, magnitude := read(catalog.RA), read(catalog.Dec), read(catalog.Z), read(catalog.SigmaZ), read(catalog.Magnitude)
 	pixels, places := pipeline.Read[int64](b, catalog.Pixel, ""), pipeline.Write[int64](b, placeColumn, "")
+	schechter, firstFinest := t.recipe.Survey.Band().Schechter, int64(healpix.NewCell(healpix.MaxOrder, 0))
 	return func(batch *pipeline.Batch) error {
 		ra, dec, z, sigma, magnitude, places := ra.Of(batch), dec.Of(batch), z.Of(batch), sigma.Of(batch), magnitude.Of(batch), places.Of(batch)
 		var samples int64
-		for row, pixel := range pixels.Of(batch) {
-			i := t.good.Find(healpix.Cell(pixel))
-			t.galaxies[i].Add(1)
-			first, end := healpix.Cell(pixel).Range()
-			nested := healpix.CellAt(healpix.MaxOrder, ra[row]*(math.Pi/180), dec[row]*(math.Pi/180)).Nested()
-			places[row] = t.offsets[i] + min(max(nested, first), end-1)
-			samples += t.recipe.expectedSamples(z[row], sigma[row], magnitude[row])
+		healpix.CellsAt(healpix.MaxOrder, ra, dec, math.Pi/180, places)
+		for row, pixels := 0, pixels.Of(batch); row < len(pixels); {
+			cell, count := healpix.Cell(pixels[row]), vector.Run(pixels[row:])
+			i := t.good.Find(cell)
+			t.galaxies[i].Add(int64(count))
+			first, end := cell.Range()
+			for range count {
+				places[row] = t.offsets[i] + min(max(places[row]-firstFinest, first), end-1)
+				samples += t.recipe.expectedSamples(&schechter, z[row], sigma[row], magnitude[row])
+				row++
+			}
 		}
 		t.samples.Add(samples)
 		return nil
@@ -96,8 +102,7 @@ func (t *tally) bind(b *pipeline.Binder) pipeline.Kernel {
 }
 
 // expectedSamples is about how many of a galaxy's samples pass the cuts.
-func (r Recipe) expectedSamples(z, sigma, magnitude float64) int64 {
-	schechter := r.Survey.Band().Schechter
+func (r *Recipe) expectedSamples(schechter *catalog.Schechter, z, sigma, magnitude float64) int64 {
 	low, high := r.Survey.RedshiftAt(magnitude-schechter.MFaint), r.Survey.RedshiftAt(magnitude-schechter.MBright)
 	from, to := max(0, z-5*sigma), z+5*sigma
 	var share float64

@@ -22,7 +22,7 @@ const (
 // Type is how a column is stored.
 type Type int
 
-// Only an Int64 column is given as int64; the others are given as float64.
+// Only an Int64 column is given as int64; the others are given as float64, and a Float32 may be as float32.
 const (
 	Float64 Type = iota
 	Int64
@@ -41,6 +41,14 @@ func (t Type) physical() format.Type {
 	default:
 		return format.Double
 	}
+}
+
+// size is the bytes of a value.
+func (t Type) size() int {
+	if t == Float32 {
+		return 4
+	}
+	return 8
 }
 
 func (t Type) encoding() format.Encoding {

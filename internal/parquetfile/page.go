@@ -11,6 +11,8 @@ import (
 	"github.com/parquet-go/parquet-go/encoding/delta"
 	"github.com/parquet-go/parquet-go/encoding/thrift"
 	"github.com/parquet-go/parquet-go/format"
+
+	"github.com/sirenflow/sirenflow/internal/vector"
 )
 
 // A page holds up to pageRows of one column: first as they were given, then as the file has them.
@@ -19,6 +21,24 @@ type page struct {
 	plainBytes int // with the header, before compression
 	statistics
 	unsorted bool // only for integers
+}
+
+// add appends part of a column that fits the type.
+func (p *page) add(t Type, column any, from, to int) {
+	switch values := column.(type) {
+	case []int64:
+		p.body = append(p.body, arrow.GetBytes(values[from:to])...)
+	case []float32:
+		p.body = append(p.body, arrow.GetBytes(values[from:to])...)
+	case []float64:
+		if t != Float32 {
+			p.body = append(p.body, arrow.GetBytes(values[from:to])...)
+			return
+		}
+		start, bytes := len(p.body), 4*(to-from)
+		p.body = slices.Grow(p.body, bytes)[:start+bytes]
+		vector.Narrow(arrow.GetData[float32](p.body[start:]), to-from, values[from:to], to-from)
+	}
 }
 
 // statistics describe the values that are not NaN.
@@ -63,40 +83,34 @@ func (s statistics) format(t Type) format.Statistics {
 }
 
 func measureFloats(values []float64) statistics {
-	low, high, missing := math.Inf(1), math.Inf(-1), 0
-	for _, value := range values {
-		if low <= value && value <= high {
-			continue
-		}
-		if math.IsNaN(value) {
-			missing++
-		} else {
-			low, high = min(low, value), max(high, value)
+	low, high, anyNaN := vector.Range(values)
+	s := statistics{values: int64(len(values)), low: low, high: high}
+	for i := 0; anyNaN && i < len(values); i++ {
+		if math.IsNaN(values[i]) {
+			s.values--
 		}
 	}
-	return statistics{values: int64(len(values) - missing), low: low, high: high}
+	return s
 }
 
 // A pageEncoder is the scratch space of one worker.
-type pageEncoder struct{ plain, compressed []byte }
+type pageEncoder struct {
+	plain, compressed []byte
+	wide              []float64
+}
 
 func (e *pageEncoder) encode(p *page, t Type) {
-	rows, plain := len(p.body)/8, p.body
-	if t == Int64 {
-		values := arrow.GetData[int64](p.body)
-		p.statistics = statistics{values: int64(rows), first: values[0], last: values[rows-1]}
-		if p.unsorted = !slices.IsSorted(values); p.unsorted {
-			p.first, p.last = slices.Min(values), slices.Max(values)
-		}
-		e.plain, _ = new(delta.BinaryPackedEncoding).EncodeInt64(e.plain, values) // it has no way to fail
-		plain = e.plain
-	} else {
+	rows, plain := len(p.body)/t.size(), p.body
+	switch t {
+	case Int64:
+		plain = e.encodeIntegers(p, arrow.GetData[int64](p.body))
+	case Float32:
+		e.wide = slices.Grow(e.wide[:0], rows)[:rows]
+		vector.Widen(e.wide, arrow.GetData[float32](p.body))
+		p.statistics = measureFloats(e.wide)
+	default:
 		values := arrow.GetData[float64](p.body)
-		p.statistics = measureFloats(values)
-		switch t {
-		case Float32:
-			plain = e.narrow(values)
-		case NullableFloat64:
+		if p.statistics = measureFloats(values); t == NullableFloat64 {
 			p.nulls = int64(rows) - p.values
 			plain = e.leaveOutNaN(values, int(p.nulls))
 		}
@@ -119,12 +133,17 @@ func (e *pageEncoder) encode(p *page, t Type) {
 	}
 }
 
-func (e *pageEncoder) narrow(values []float64) []byte {
-	e.plain = slices.Grow(e.plain[:0], 4*len(values))[:4*len(values)]
-	narrow := arrow.GetData[float32](e.plain)
-	for i, value := range values {
-		narrow[i] = float32(value)
+func (e *pageEncoder) encodeIntegers(p *page, values []int64) []byte {
+	p.statistics = statistics{values: int64(len(values)), first: values[0], last: values[len(values)-1]}
+	// Keys repeat, so only the ends of their first few runs are looked at one by one.
+	rest := values
+	for runs := 0; runs < 64 && len(rest) > 1 && rest[0] <= rest[1]; runs++ {
+		rest = rest[max(1, vector.Run(rest)-1):]
 	}
+	if p.unsorted = !slices.IsSorted(rest); p.unsorted {
+		p.first, p.last = slices.Min(values), slices.Max(values)
+	}
+	e.plain, _ = new(delta.BinaryPackedEncoding).EncodeInt64(e.plain, values) // it has no way to fail
 	return e.plain
 }
 

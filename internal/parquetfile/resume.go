@@ -36,7 +36,7 @@ func (w *Writer) reopen(path string, layout Layout, mark Mark) (err error) {
 	if w.sidecar, err = disk.OpenFile(path+".groups", os.O_RDWR|os.O_CREATE); err != nil {
 		return err
 	}
-	w.out = newOutput(path, layout, w.file, w.sidecar)
+	w.out = newOutput(path, layout, &eagerFile{w.file, mark.Bytes, mark.Bytes}, w.sidecar)
 	if mark != (Mark{}) {
 		if err := w.verify(mark); err != nil {
 			return err
@@ -47,6 +47,24 @@ func (w *Writer) reopen(path string, layout Layout, mark Mark) (err error) {
 		return err
 	}
 	return cut(w.sidecar, mark.GroupsBytes)
+}
+
+// An eagerFile has the disk store the earlier parts of a file while the later are made.
+type eagerFile struct {
+	*disk.File
+	started, end int64 // bytes
+}
+
+func (f *eagerFile) Write(p []byte) (int, error) {
+	const stride = 8 << 20
+	n, err := f.File.Write(p)
+	f.end += int64(n)
+	// The last part is left out, since a write to memory that is being stored may have to wait.
+	if whole := f.end / stride * stride; whole > f.started {
+		f.StartSync(f.started, whole-f.started)
+		f.started = whole
+	}
+	return n, err
 }
 
 // verify also brings the running checksum up to the mark.

@@ -65,22 +65,22 @@ func (w *Writer) AddBatch(batch arrow.RecordBatch) error {
 	return w.Add(columns...)
 }
 
-// Add appends rows, given as a []float64 or []int64 for each column. It copies them.
+// Add appends rows, given as a slice for each column. It copies them.
 func (w *Writer) Add(columns ...any) error {
 	if err := w.crew.fail(nil); err != nil {
 		return err
 	}
-	values, err := w.asBytes(columns)
+	rows, err := w.check(columns)
 	if err != nil {
 		return err
 	}
-	for done, rows := 0, len(values[0])/8; done < rows; {
+	for done := 0; done < rows; {
 		if w.slab == nil {
 			w.slab = w.crew.newSlab()
 		}
 		count := min(rows-done, pageRows-w.group.rows%pageRows, w.out.layout.GroupRows-w.group.rows)
 		for i, p := range w.slab {
-			p.body = append(p.body, values[i][8*done:][:8*count]...)
+			p.add(w.out.layout.Columns[i].Type, columns[i], done, done+count)
 		}
 		done, w.group.rows = done+count, w.group.rows+count
 		if w.group.rows == w.out.layout.GroupRows {
@@ -94,28 +94,32 @@ func (w *Writer) Add(columns ...any) error {
 	return nil
 }
 
-func (w *Writer) asBytes(columns []any) ([][]byte, error) {
+// check returns the number of rows in columns that fit the layout.
+func (w *Writer) check(columns []any) (rows int, err error) {
 	want := w.out.layout.Columns
 	if len(columns) != len(want) {
-		return nil, fmt.Errorf("%s: was given %d columns, but has %d", w.out.name, len(columns), len(want))
+		return 0, fmt.Errorf("%s: was given %d columns, but has %d", w.out.name, len(columns), len(want))
 	}
-	values := make([][]byte, len(columns))
 	for i, c := range want {
-		floats, areFloats := columns[i].([]float64)
-		integers, areIntegers := columns[i].([]int64)
-		switch {
-		case areFloats && c.Type != Int64:
-			values[i] = arrow.GetBytes(floats)
-		case areIntegers && c.Type == Int64:
-			values[i] = arrow.GetBytes(integers)
-		default:
-			return nil, fmt.Errorf("%s: column %q was given values of another type", w.out.name, c.Name)
+		var length int
+		var fits bool
+		switch values := columns[i].(type) {
+		case []float64:
+			length, fits = len(values), c.Type != Int64
+		case []float32:
+			length, fits = len(values), c.Type == Float32
+		case []int64:
+			length, fits = len(values), c.Type == Int64
 		}
-		if len(values[i]) != len(values[0]) {
-			return nil, fmt.Errorf("%s: column %q was given %d rows, and %q %d", w.out.name, c.Name, len(values[i])/8, want[0].Name, len(values[0])/8)
+		if !fits {
+			return 0, fmt.Errorf("%s: column %q was given values of another type", w.out.name, c.Name)
 		}
+		if i > 0 && length != rows {
+			return 0, fmt.Errorf("%s: column %q was given %d rows, and %q %d", w.out.name, c.Name, length, want[0].Name, rows)
+		}
+		rows = length
 	}
-	return values, nil
+	return rows, nil
 }
 
 func (w *Writer) endSlab() {

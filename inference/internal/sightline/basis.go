@@ -3,7 +3,10 @@ package sightline
 import (
 	"math"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/sirenflow/sirenflow/catalog"
+	"github.com/sirenflow/sirenflow/internal/vector"
 )
 
 const (
@@ -108,19 +111,22 @@ func (b Basis) functions() []catalog.HostModel {
 // of all galaxies' weight, in which they fit float32 for any exponent.
 type expansion struct {
 	Basis
-	fainter *Fainter
-	unit    float64
-	// values has each function at even steps in magnitude, by step and then by
-	// term. Straight lines between them give L^epsilon to 2e-6 epsilon^2.
-	values       []float64
-	perMagnitude float64
+	// galaxy has each function at even steps in magnitude. Straight lines between
+	// them give L^epsilon to 2e-6 epsilon^2.
+	galaxy vector.Rows
+	// fainter has its sum over the galaxies in a Mpc^3 that are fainter than each step.
+	fainter vector.Rows
 }
 
 func (b Basis) expand() *expansion {
-	e := &expansion{Basis: b, fainter: NewFainter(b.schechter, b.functions()), values: make([]float64, (magnitudeCells+1)*b.terms)}
-	e.unit, e.perMagnitude = 1/e.fainter.All()[0], magnitudeCells/(b.schechter.MFaint-b.schechter.MBright)
+	fainter, width := NewFainter(b.schechter, b.functions()), vector.Padded(b.terms)
+	rows := func() vector.Rows {
+		return vector.Rows{Values: make([]float64, (magnitudeCells+1)*width), Origin: fainter.bright, PerStep: fainter.perMagnitude}
+	}
+	e, unit := &expansion{b, rows(), rows()}, 1/fainter.All()[0]
 	for i := range magnitudeCells + 1 {
-		b.evaluate(e.values[i*b.terms:][:b.terms], e.unit, b.schechter.MBright+float64(i)/e.perMagnitude)
+		b.evaluate(e.galaxy.Values[i*width:][:b.terms], unit, fainter.bright+float64(i)/fainter.perMagnitude)
+		floats.ScaleTo(e.fainter.Values[i*width:][:b.terms], unit, fainter.node(i))
 	}
 	return e
 }

@@ -7,6 +7,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/sirenflow/sirenflow/catalog"
+	"github.com/sirenflow/sirenflow/internal/vector"
 )
 
 const (
@@ -91,41 +92,26 @@ type lineCensus struct {
 
 // censusSums are a lineCensus in the making.
 type censusSums struct {
-	weights, squares [histogramNodes]float64
-	steps            [octaves]float32
+	cells [histogramNodes - 1][4]float64 // as [vector.Histogram] has them
+	steps [octaves]float32
 }
 
 // count replaces the sums with those of some samples.
 func (s *censusSums) count(schechter catalog.Schechter, z, magnitudes, weights []float64) {
 	*s = censusSums{}
-	var lastZ, lastStep float64
-	var lattice bool  // whether the last sample was noted as part of one
-	var noted float64 // the end of the octave in which it was
-	perMagnitude := (histogramNodes - 1) / (schechter.MFaint - schechter.MBright)
-	for i, z := range z {
-		// Three evenly spaced samples are a lattice. Its far tails do not matter.
-		step, weight := z-lastZ, weights[i]
-		if !(weight > 1e-4 && math.Abs(step-lastStep) < 1e-9*step) {
-			lattice = false
-		} else if !lattice || z >= noted {
-			o := octave(z)
-			s.steps[o], lattice, noted = max(s.steps[o], float32(step)), true, math.Ldexp(1, o-15)
-		}
-		lastZ, lastStep = z, step
-
-		position := (magnitudes[i] - schechter.MBright) * perMagnitude
-		node := min(max(int(position), 0), histogramNodes-2)
-		t := position - float64(node)
-		s.weights[node] += (1 - t) * weight
-		s.weights[node+1] += t * weight
-		s.squares[node] += (1 - t) * weight * weight
-		s.squares[node+1] += t * weight * weight
-	}
+	vector.Histogram(s.cells[:], schechter.MBright, (histogramNodes-1)/(schechter.MFaint-schechter.MBright), magnitudes, weights)
+	// Three evenly spaced samples are a lattice. Its far tails do not matter.
+	vector.EvenRuns(z, weights, 1e-4, func(z, step float64) {
+		o := octave(z)
+		s.steps[o] = max(s.steps[o], float32(step))
+	})
 }
 
 func (s *censusSums) merge(other *censusSums) {
-	floats.Add(s.weights[:], other.weights[:])
-	floats.Add(s.squares[:], other.squares[:])
+	for i := range other.cells {
+		sums, more := &s.cells[i], &other.cells[i]
+		sums[0], sums[1], sums[2], sums[3] = sums[0]+more[0], sums[1]+more[1], sums[2]+more[2], sums[3]+more[3]
+	}
 	for i, step := range other.steps {
 		s.steps[i] = max(s.steps[i], step)
 	}
@@ -133,8 +119,11 @@ func (s *censusSums) merge(other *censusSums) {
 
 func (s *censusSums) rounded() lineCensus {
 	c := lineCensus{steps: s.steps}
-	for node := range s.weights {
-		c.weights[node], c.squares[node] = float32(s.weights[node]), float32(s.squares[node])
+	var weight, square float64 // that the cell before gives to the node
+	for node, cell := range s.cells[:] {
+		c.weights[node], c.squares[node] = float32(weight+cell[0]), float32(square+cell[2])
+		weight, square = cell[1], cell[3]
 	}
+	c.weights[len(s.cells)], c.squares[len(s.cells)] = float32(weight), float32(square)
 	return c
 }

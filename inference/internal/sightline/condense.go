@@ -12,6 +12,7 @@ import (
 	"github.com/sirenflow/sirenflow/astro/healpix"
 	"github.com/sirenflow/sirenflow/catalog"
 	"github.com/sirenflow/sirenflow/internal/kde"
+	"github.com/sirenflow/sirenflow/internal/vector"
 	"github.com/sirenflow/sirenflow/internal/workers"
 	"github.com/sirenflow/sirenflow/pipeline"
 )
@@ -42,45 +43,52 @@ type Folded struct {
 	census   lineCensus
 }
 
-// A Condenser folds samples that come sorted by pixel, a line at a time.
+// A Condenser folds samples that come sorted by pixel, a line at a time. Its workers
+// fold earlier blocks while the caller fills the next, so it must be closed.
 type Condenser struct {
 	survey     *catalog.Survey
+	volumes    *vector.Octaves
 	expansions []*expansion
 	lines      []Line // the first is the one being filled
 	emit       func(*Folded) error
-	workers    int
+	turns      chan struct{} // one for each worker, or nil if the caller is the only one
 
-	pixel  int64
-	blocks []block
-	used   int   // blocks, of which the last may still be filling
-	begun  bool  // whether the first of lines has had a block
-	sum    block // of the line whose blocks are being merged
-}
-
-// A block is some samples of a line, and then their sums.
-type block struct {
-	line                   Line
-	first, last            bool
-	z, magnitudes, weights []float64
-	folders                []folder
-	census                 censusSums
+	pixel int64
+	// blocks are a ring, in which those from oldest on are being folded.
+	blocks          []block
+	oldest, folding int
+	open            *block // follows them, if samples are going into it
+	begun           bool   // whether the first of lines has had a block
+	sum             sums   // of the line whose blocks are being merged
 }
 
 // NewCondenser returns a condenser that hands each line to emit, in order. It
 // holds a few blocks for each worker, within a quarter of the budget.
 func NewCondenser(options pipeline.Options, survey *catalog.Survey, bases []Basis, lines []Line, emit func(*Folded) error) *Condenser {
-	c := &Condenser{survey: survey, lines: lines, emit: emit, workers: workers.Count(options.Workers)}
-	blockBytes := int64(24 * blockSamples)
+	_, maxZ := survey.Redshifts()
+	c := &Condenser{survey: survey, volumes: vector.NewOctaves(survey.Cosmology().Volume, maxZ), lines: lines, emit: emit}
+	var most int64
+	for _, line := range lines {
+		most = max(most, line.nodes(survey))
+	}
+	blockBytes := 24 * (blockSamples + 3*most)
 	for _, basis := range bases {
 		c.expansions = append(c.expansions, basis.expand())
-		most := int64(0)
-		for _, line := range lines {
-			most = max(most, 2*8*line.nodes(survey)*int64(basis.terms))
-		}
-		blockBytes += most
+		blockBytes += 2 * 8 * most * int64(vector.Padded(basis.terms))
 	}
-	c.blocks = make([]block, max(1, min(int64(8*c.workers), workers.Memory(options.Memory)/4/blockBytes)))
+	count := int64(1)
+	if n := workers.Count(options.Workers); n > 1 {
+		c.turns, count = make(chan struct{}, n), max(1, min(int64(4*n), workers.Memory(options.Memory)/4/blockBytes))
+	}
+	c.blocks = make([]block, count)
 	return c
+}
+
+// Close waits for the workers. Lines that [Condenser.Finish] has not emitted are lost.
+func (c *Condenser) Close() {
+	for i := range c.blocks {
+		c.blocks[i].work.Wait()
+	}
 }
 
 // nodes is about how many a pyramid of the line has.
@@ -99,10 +107,10 @@ func (c *Condenser) Bind(b *pipeline.Binder) pipeline.Kernel {
 	return func(batch *pipeline.Batch) error {
 		pixels, z, magnitudes, weights := pixels.Of(batch), z.Of(batch), magnitudes.Of(batch), weights.Of(batch)
 		for from, to := 0, 0; from < len(pixels); from = to {
-			for ; to < len(pixels) && pixels[to] == pixels[from]; to++ {
-				if !(z[to] >= 0 && z[to] <= cosmology.MaxRedshift) {
-					return fmt.Errorf("a sample in pixel %d has redshift %g", pixels[to], z[to])
-				}
+			to = from + vector.Run(pixels[from:])
+			if low, high, anyNaN := vector.Range(z[from:to]); anyNaN || low < 0 || high > cosmology.MaxRedshift {
+				wrong := slices.IndexFunc(z[from:to], func(z float64) bool { return !(z >= 0 && z <= cosmology.MaxRedshift) })
+				return fmt.Errorf("a sample in pixel %d has redshift %g", pixels[from], z[from+wrong])
 			}
 			if err := c.add(pixels[from], z[from:to], magnitudes[from:to], weights[from:to]); err != nil {
 				return err
@@ -128,25 +136,41 @@ func (c *Condenser) add(pixel int64, z, magnitudes, weights []float64) error {
 		n := min(len(z), blockSamples-len(b.z))
 		b.z, b.magnitudes, b.weights = append(b.z, z[:n]...), append(b.magnitudes, magnitudes[:n]...), append(b.weights, weights[:n]...)
 		z, magnitudes, weights = z[n:], magnitudes[n:], weights[n:]
+		if len(b.z) == blockSamples {
+			c.startFolding()
+		}
 	}
 	return nil
 }
 
 // filling returns a block of the current line that has room.
 func (c *Condenser) filling() (*block, error) {
-	if c.begun && len(c.blocks[c.used-1].z) < blockSamples {
-		return &c.blocks[c.used-1], nil
+	if c.open != nil {
+		return c.open, nil
 	}
-	if c.used == len(c.blocks) {
-		if err := c.foldBlocks(); err != nil {
+	if c.folding == len(c.blocks) {
+		if err := c.takeOldest(); err != nil {
 			return nil, err
 		}
 	}
-	b := &c.blocks[c.used]
+	b := &c.blocks[(c.oldest+c.folding)%len(c.blocks)]
 	b.line, b.first, b.last = c.lines[0], !c.begun, false
 	b.z, b.magnitudes, b.weights = b.z[:0], b.magnitudes[:0], b.weights[:0]
-	c.used, c.begun = c.used+1, true
+	c.open, c.begun = b, true
 	return b, nil
+}
+
+func (c *Condenser) startFolding() {
+	b := c.open
+	if c.open, c.folding = nil, c.folding+1; c.turns == nil {
+		c.fold(b)
+		return
+	}
+	b.work.Go(func() {
+		c.turns <- struct{}{}
+		c.fold(b)
+		<-c.turns
+	})
 }
 
 func (c *Condenser) endLines(through healpix.Cell) error {
@@ -156,72 +180,44 @@ func (c *Condenser) endLines(through healpix.Cell) error {
 			return err
 		}
 		b.last, c.lines, c.begun = true, c.lines[1:], false
+		c.startFolding()
 	}
 	return nil
 }
 
 // Finish emits all lines up to a cell. Later samples must lie beyond it.
 func (c *Condenser) Finish(through healpix.Cell) error {
-	if err := c.endLines(through); err != nil {
-		return err
+	err := c.endLines(through)
+	for err == nil && c.folding > 0 {
+		err = c.takeOldest()
 	}
-	return c.foldBlocks()
+	return err
 }
 
-func (c *Condenser) foldBlocks() error {
-	blocks := c.blocks[:c.used]
-	c.used = 0
-	workers.Each(c.workers, len(blocks), func(_, i int) { c.fold(&blocks[i]) })
-	for i := range blocks {
-		b := &blocks[i]
-		if b.first {
-			c.sum.folders, b.folders, c.sum.census = b.folders, c.sum.folders, b.census
-		} else {
-			c.sum.census.merge(&b.census)
-			for k := range b.folders {
-				c.sum.folders[k].merge(&b.folders[k])
-			}
-		}
-		if !b.last {
-			continue
-		}
-		folded := &Folded{Cell: b.line.Cell, census: c.sum.census.rounded()}
-		for k := range c.sum.folders {
-			folded.pyramids = append(folded.pyramids, c.sum.folders[k].pyramid())
-		}
-		if err := c.emit(folded); err != nil {
-			return err
-		}
+// takeOldest waits for a block, adds it to its line, and emits the line if that is complete.
+func (c *Condenser) takeOldest() error {
+	b := &c.blocks[c.oldest]
+	c.oldest, c.folding = (c.oldest+1)%len(c.blocks), c.folding-1
+	b.work.Wait()
+	switch {
+	case b.err != nil:
+		return b.err
+	case b.first && b.last:
+		return c.emit(b.whole)
+	case b.first:
+		c.sum.folders, b.folders, c.sum.census = b.folders, c.sum.folders, b.census
+		return nil
+	}
+	if c.sum.merge(&b.sums); b.last {
+		return c.emit(c.sum.folded(b.line.Cell))
 	}
 	return nil
-}
-
-func (c *Condenser) fold(b *block) {
-	b.census.count(c.survey.Band().Schechter, b.z, b.magnitudes, b.weights)
-	if b.folders == nil {
-		b.folders = make([]folder, len(c.expansions))
-	}
-	for k, e := range c.expansions {
-		f := &b.folders[k]
-		f.reset(e.terms, b.line.Resolution)
-		f.addSamples(e, 1/b.line.Cell.Area(), b.z, b.magnitudes, b.weights)
-		if !b.first {
-			continue
-		}
-		terms := make([]float64, e.terms)
-		f.bands(func(band Interval) {
-			Incomplete(c.survey, b.line.Threshold, band, func(z, volume, limit float64) {
-				clear(terms)
-				e.fainter.AddTo(terms, e.unit*volume, limit)
-				f.add(z, terms)
-			})
-		})
-	}
 }
 
 // Condense folds all lines in one pass over samples that are sorted by pixel.
 func Condense(ctx context.Context, options pipeline.Options, samples pipeline.Source, survey *catalog.Survey, bases []Basis, lines []Line, emit func(*Folded) error) error {
 	c := NewCondenser(options, survey, bases, lines, emit)
+	defer c.Close()
 	options.Memory = workers.Share(options.Memory, 4)
 	if _, err := pipeline.Run(ctx, options, samples, pipeline.Consume("Condense", c.Bind)); err != nil {
 		return err

@@ -84,16 +84,23 @@ func (v Interval) Within(from, to float64) Interval {
 // survey's redshifts, where a threshold hides galaxies. Each has its volume per
 // steradian, and the absolute magnitude beyond which galaxies are hidden.
 func Incomplete(survey *catalog.Survey, threshold float64, v Interval, visit func(z, volume, limit float64)) {
+	bright := survey.Band().Schechter.MBright
+	hidden(survey, threshold, v, func(z, weight float64) {
+		visit(z, weight*survey.Cosmology().Volume(z), threshold-survey.Modulus(z))
+	}, func(z, weight float64) {
+		visit(z, weight*survey.Cosmology().Volume(z), bright)
+	})
+}
+
+// hidden visits the points of [Incomplete], each with its weight in redshift: first
+// where the threshold hides some galaxies, and then where it hides all.
+func hidden(survey *catalog.Survey, threshold float64, v Interval, some, all func(z, weight float64)) {
 	schechter := survey.Band().Schechter
 	_, maxZ := survey.Redshifts()
 	complete, empty := survey.RedshiftAt(threshold-schechter.MFaint), survey.RedshiftAt(threshold-schechter.MBright)
 	// Completeness changes on the scale of z itself, which can be finer than the step.
-	v.Within(complete, empty).nodes(1.125, func(z, weight float64) {
-		visit(z, weight*survey.Cosmology().Volume(z), threshold-survey.Modulus(z))
-	})
-	v.Within(empty, maxZ).Nodes(func(z, weight float64) {
-		visit(z, weight*survey.Cosmology().Volume(z), schechter.MBright)
-	})
+	v.Within(complete, empty).nodes(1.125, some)
+	v.Within(empty, maxZ).Nodes(all)
 }
 
 // Expected is the number of galaxies that the thresholds let through in the

@@ -64,57 +64,63 @@ type Writer struct {
 	Nodes, Census *parquetfile.Writer
 
 	keys   [4][]int64
-	values [][]float64
+	values [][]float32
 }
 
 // Add writes a line.
 func (w *Writer) Add(f *Folded) error {
 	for window, p := range f.pyramids {
 		for index, nodes := range p.levels {
-			for node := range len(nodes) / p.terms {
-				w.row(nodes[node*p.terms:][:p.terms], int64(f.Cell), int64(window), int64(index+kde.Coarsest), int64(node+kde.FirstNode))
+			rows := len(nodes) / p.terms
+			keys, values := w.room(rows, 4, p.terms)
+			for row := range rows {
+				keys[0][row], keys[1][row], keys[2][row], keys[3][row] = int64(f.Cell), int64(window), int64(index+kde.Coarsest), int64(row+kde.FirstNode)
+			}
+			for term, column := range values {
+				for row := range column {
+					column[row] = nodes[row*p.terms+term]
+				}
+			}
+			if err := add(w.Nodes, keys, values); err != nil {
+				return err
 			}
 		}
 	}
-	if err := w.flush(w.Nodes); err != nil {
-		return err
-	}
+	keys, values := w.room(2*histogramNodes+octaves, 3, 1)
+	rows := 0
 	for histogram, bins := range f.census.histograms() {
 		for bin, value := range bins {
 			if value != 0 {
-				w.row(bins[bin:bin+1], int64(f.Cell), int64(histogram), int64(bin))
+				keys[0][rows], keys[1][rows], keys[2][rows], values[0][rows] = int64(f.Cell), int64(histogram), int64(bin), value
+				rows++
 			}
 		}
 	}
-	return w.flush(w.Census)
+	keys, values = w.room(rows, 3, 1)
+	return add(w.Census, keys, values)
 }
 
-func (w *Writer) row(values []float32, keys ...int64) {
-	for i, key := range keys {
-		w.keys[i] = append(w.keys[i], key)
-	}
-	for len(w.values) < len(values) {
+// room returns columns of so many rows. They keep what they held, unless they grow.
+func (w *Writer) room(rows, keys, values int) ([][]int64, [][]float32) {
+	for len(w.values) < values {
 		w.values = append(w.values, nil)
 	}
-	for i, value := range values {
-		w.values[i] = append(w.values[i], float64(value))
+	for i := range keys {
+		w.keys[i] = slices.Grow(w.keys[i][:0], rows)[:rows]
 	}
+	for i := range values {
+		w.values[i] = slices.Grow(w.values[i][:0], rows)[:rows]
+	}
+	return w.keys[:keys], w.values[:values]
 }
 
-func (w *Writer) flush(file *parquetfile.Writer) error {
-	var columns []any
-	for i, keys := range w.keys {
-		if w.keys[i] = keys[:0]; len(keys) > 0 {
-			columns = append(columns, keys)
-		}
+func add(file *parquetfile.Writer, keys [][]int64, values [][]float32) error {
+	columns := make([]any, 0, len(keys)+len(values))
+	for _, column := range keys {
+		columns = append(columns, column)
 	}
-	for i, values := range w.values {
-		if w.values[i] = values[:0]; len(values) > 0 {
-			columns = append(columns, values)
-		}
-	}
-	if columns == nil {
-		return nil
+	for _, column := range values {
+		columns = append(columns, column)
 	}
 	return file.Add(columns...)
 }
