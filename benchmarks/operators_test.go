@@ -1,75 +1,63 @@
 package benchmarks
 
 import (
-	"math"
-	"math/rand/v2"
+	"context"
+	"fmt"
+	"runtime"
+	"slices"
 	"testing"
 
-	"github.com/sirenflow/sirenflow/astro/cosmology"
-	"github.com/sirenflow/sirenflow/astro/healpix"
-	"github.com/sirenflow/sirenflow/catalog"
-	"github.com/sirenflow/sirenflow/operators"
+	"github.com/sirenflow/sirenflow/internal/bench"
 	"github.com/sirenflow/sirenflow/pipeline"
 )
 
-// rows has every column that any of the five operators reads.
-func rows(n int) pipeline.Source {
-	rng := rand.New(rand.NewPCG(1, 1))
-	column := func(name, unit string, low, high float64) pipeline.Column {
-		values := make([]float64, n)
-		for i := range values {
-			values[i] = low + (high-low)*rng.Float64()
-		}
-		return pipeline.Values(name, unit, values)
-	}
-	pixels := make([]int64, n)
-	for i := range pixels {
-		pixels[i] = int64(healpix.NewCell(0, int64(12*i/n)))
-	}
-	return pipeline.FromColumns(
-		column(catalog.RA, catalog.Degrees, 0, 360), column(catalog.Dec, catalog.Degrees, -90, 90),
-		column(catalog.Z, "", 0.05, 0.2), column(catalog.SigmaZ, "", 0.001, 0.01), column(catalog.Magnitude, "", 12, 15),
-		column(catalog.AbsoluteMagnitude, "", -26, -20), column(catalog.SampleWeight, "", 0, 1), column(operators.HostWeight, "", 0, 1),
-		pipeline.Values(catalog.Pixel, "", pixels))
-}
+// These time the cases of the command bench, on one worker and on all.
 
-// BenchmarkOperator times each operator alone on one worker, per row of its input.
-func BenchmarkOperator(b *testing.B) {
-	band, _ := catalog.BandNamed("K")
-	survey, err := catalog.NewSurvey(band, 0, 0.5, cosmology.Standard(70))
+func BenchmarkBaseline(b *testing.B) { benchmarkCases(b, false, "baselines") }
+func BenchmarkFormat(b *testing.B)   { benchmarkCases(b, false, "formats") }
+func BenchmarkOperator(b *testing.B) { benchmarkCases(b, false, "operators") }
+func BenchmarkPipeline(b *testing.B) { benchmarkCases(b, false, "pipelines") }
+
+// BenchmarkUntouched times the engine alone, on the batches of two real pipelines.
+func BenchmarkUntouched(b *testing.B) { benchmarkCases(b, true, "select", "stream") }
+
+func benchmarkCases(b *testing.B, untouched bool, names ...string) {
+	cases, err := bench.Select(names)
 	if err != nil {
 		b.Fatal(err)
 	}
-	z, weights := make([]float64, 1000), make([]float64, 1000)
-	for i := range z {
-		z[i], weights[i] = 0.12+0.05*math.Sin(float64(i)), 1
-	}
-	density, err := operators.NewKDE(z, weights)
-	if err != nil {
-		b.Fatal(err)
-	}
-	var kdes []operators.PixelKDE
-	for i := range int64(12) {
-		kdes = append(kdes, operators.PixelKDE{Pixel: healpix.NewCell(0, i), Trials: []operators.Density{density}})
-	}
-	for _, c := range []struct {
-		operator pipeline.Operator
-		rows     int
-	}{
-		{operators.Pixelize(healpix.MaxOrder), 1 << 20},
-		{operators.ThresholdMask(catalog.UniformThresholds(13.5)), 1 << 20},
-		{operators.SampleRedshifts(survey, operators.Sampling{}), 1 << 14},
-		{operators.Weight(band.Schechter.LuminosityPower(1)), 1 << 20},
-		{operators.KDEEvaluate(kdes), 1 << 20},
-	} {
-		b.Run(c.operator.Name(), func(b *testing.B) {
-			source := rows(c.rows)
-			for b.Loop() {
-				if _, err := pipeline.Run(b.Context(), pipeline.Options{Workers: 1}, source, pipeline.Discard(), c.operator); err != nil {
+	options := pipeline.Options{TempDir: b.TempDir()}
+	data := bench.NewData(options.TempDir, bench.DefaultSize, options)
+	for _, c := range cases {
+		for _, options.Workers = range slices.Compact([]int{1, runtime.GOMAXPROCS(0)}) {
+			b.Run(fmt.Sprintf("name=%s/workers=%d", c.Name, options.Workers), func(b *testing.B) {
+				job, err := c.Prepare(b.Context(), data, options)
+				if err != nil {
 					b.Fatal(err)
 				}
-			}
-			b.ReportMetric(float64(b.Elapsed())/float64(b.N*c.rows), "ns/row")
-		})
+				if untouched {
+					job.Run = job.Untouched
+				}
+				loop(b.Context(), b, job)
+			})
+		}
 	}
+}
+
+func loop(ctx context.Context, b *testing.B, job bench.Job) {
+	b.SetBytes(job.Bytes)
+	b.ReportAllocs()
+	for b.Loop() {
+		if job.Reset != nil {
+			b.StopTimer()
+			if err := job.Reset(); err != nil {
+				b.Fatal(err)
+			}
+			b.StartTimer()
+		}
+		if err := job.Run(ctx); err != nil {
+			b.Fatal(err)
+		}
+	}
+	b.ReportMetric(float64(b.Elapsed())/float64(b.N)/float64(job.Rows), "ns/row")
 }

@@ -17,6 +17,7 @@ import (
 	"github.com/sirenflow/sirenflow/internal/buckets"
 	"github.com/sirenflow/sirenflow/internal/disk"
 	"github.com/sirenflow/sirenflow/internal/parquetfile"
+	"github.com/sirenflow/sirenflow/internal/profile"
 	"github.com/sirenflow/sirenflow/pipeline"
 )
 
@@ -126,6 +127,7 @@ func (m *importer) quietResources() pipeline.Options {
 }
 
 func (m *importer) scatter(ctx context.Context, sorter *buckets.Sorter, expected int64) error {
+	defer profile.Step(ctx, "reading")()
 	s := &m.state
 	if s.Counts.Dropped == nil {
 		s.Counts.Dropped, s.FirstDropped = map[string]int64{}, map[string]string{}
@@ -202,6 +204,7 @@ func (m *importer) fileLayout(schema *arrow.Schema) parquetfile.Layout {
 
 // write returns the size of the finished file.
 func (m *importer) write(ctx context.Context, sorter *buckets.Sorter, schema *arrow.Schema, path string) (int64, error) {
+	defer profile.Step(ctx, "sorting and writing")()
 	options := m.quietResources()
 	writer, err := parquetfile.Resume(path, m.fileLayout(schema), m.state.Written, options.Workers)
 	if err != nil {

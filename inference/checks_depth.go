@@ -10,6 +10,7 @@ import (
 	"github.com/sirenflow/sirenflow/catalog"
 	"github.com/sirenflow/sirenflow/inference/internal/sightline"
 	"github.com/sirenflow/sirenflow/inference/prior"
+	"github.com/sirenflow/sirenflow/internal/profile"
 	"github.com/sirenflow/sirenflow/pipeline"
 )
 
@@ -25,6 +26,7 @@ const (
 // checkDepth warns of a threshold that promises fainter galaxies than the catalogue has.
 // Those then count neither as listed nor as missing. Neither of its tests depends on phi_star.
 func (j *job) checkDepth(ctx context.Context, p *prior.Prior) error {
+	defer profile.Step(ctx, "checking the catalogue's depth")()
 	if p == nil || j.catalog.threshold == nil && j.catalog.thresholdFile == "" {
 		return nil // a median cannot be too deep
 	}

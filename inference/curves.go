@@ -7,11 +7,14 @@ import (
 	"strconv"
 
 	"gonum.org/v1/gonum/floats"
+
+	"github.com/sirenflow/sirenflow/internal/profile"
 )
 
 // eventCurves tabulates each event's likelihood over H0, with the other
 // parameters at the most probable point. It returns nil if H0 is fixed.
 func (j *job) eventCurves(ctx context.Context, l *Likelihood, p *posterior) ([][]string, error) {
+	defer profile.Step(ctx, "each event's likelihood")()
 	const nodes = 101
 	axis := slices.Index(p.names, hubble)
 	if axis < 0 {

@@ -10,6 +10,7 @@ import (
 	"github.com/sirenflow/sirenflow/inference/likelihood"
 	"github.com/sirenflow/sirenflow/inference/prior"
 	"github.com/sirenflow/sirenflow/internal/paths"
+	"github.com/sirenflow/sirenflow/internal/profile"
 	"github.com/sirenflow/sirenflow/pipeline"
 )
 
@@ -76,6 +77,7 @@ func (a *Analysis) skyMapFloor() float64 {
 
 // readSkyMaps returns a map for each event, nil where it can use no catalogue.
 func (j *job) readSkyMaps(ctx context.Context) ([]*gw.SkyMap, error) {
+	defer profile.Step(ctx, "reading sky maps")()
 	// The choices among maps go into the job's own copy of the analysis.
 	own := *j.Analysis
 	own.events, j.Analysis = slices.Clone(own.events), &own
@@ -103,6 +105,7 @@ func (j *job) readSkyMaps(ctx context.Context) ([]*gw.SkyMap, error) {
 }
 
 func (j *job) readPosteriors(ctx context.Context, d *data, skyMaps []*gw.SkyMap, localisedOnly bool) error {
+	defer profile.Step(ctx, "reading events")()
 	d.events, d.posteriors = make([]gw.Event, len(j.events)), make([]*gw.Posterior, len(j.events))
 	signatures := make([]signature, len(j.events))
 	err := j.eachEvent("reading events", func(i int, options pipeline.Options) error {

@@ -20,6 +20,7 @@ import (
 	"github.com/sirenflow/sirenflow/internal/atomicfile"
 	"github.com/sirenflow/sirenflow/internal/disk"
 	"github.com/sirenflow/sirenflow/internal/paths"
+	"github.com/sirenflow/sirenflow/internal/profile"
 )
 
 // mapVersion is the format version of map.fits, thresholds.fits and density.fits.
@@ -99,6 +100,7 @@ func (j *job) buildPrior(ctx context.Context, skyMaps []*gw.SkyMap, events []gw.
 }
 
 func (j *job) recipe(ctx context.Context, skyMaps []*gw.SkyMap) (r prior.Recipe, err error) {
+	defer profile.Step(ctx, "map")()
 	r.Survey, r.Sampling = j.catalog.survey, j.sampling
 	if r.Catalog, err = catalog.Open(j.catalog.layout, j.catalog.files...); err != nil {
 		return r, err
@@ -167,6 +169,7 @@ func (j *job) describeCatalog(counts prior.Counts, pixels int) {
 }
 
 func (j *job) writeMap(ctx context.Context, m *healpix.Map, good []prior.Pixel) error {
+	defer profile.Step(ctx, "writing the map")()
 	galaxiesIn := map[healpix.Cell]int64{}
 	for _, pixel := range good {
 		galaxiesIn[pixel.Cell] = pixel.Galaxies

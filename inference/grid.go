@@ -11,6 +11,7 @@ import (
 
 	"github.com/sirenflow/sirenflow/inference/sampler"
 	"github.com/sirenflow/sirenflow/internal/plot"
+	"github.com/sirenflow/sirenflow/internal/profile"
 	"github.com/sirenflow/sirenflow/internal/workers"
 )
 
@@ -31,6 +32,7 @@ func (a *Analysis) newGrid() (*sampler.Grid, error) {
 }
 
 func (j *job) scanGrid(ctx context.Context, l *Likelihood, p *posterior) error {
+	defer profile.Step(ctx, "grid")()
 	start := time.Now()
 	grid, err := j.newGrid()
 	if err != nil {

@@ -9,6 +9,7 @@ import (
 
 	"github.com/sirenflow/sirenflow/gw"
 	"github.com/sirenflow/sirenflow/inference/likelihood"
+	"github.com/sirenflow/sirenflow/internal/profile"
 	"github.com/sirenflow/sirenflow/internal/workers"
 )
 
@@ -25,6 +26,7 @@ type group struct {
 
 // readGroups puts the main group first, if it has any event, and reads each set of injections once.
 func (j *job) readGroups(ctx context.Context) ([]group, error) {
+	defer profile.Step(ctx, "reading injections")()
 	groups := []group{{file: j.injections, main: true}}
 	for i, e := range j.events {
 		// An event that repeats the keys of [injections] has no years to repeat.

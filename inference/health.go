@@ -6,6 +6,7 @@ import (
 
 	"gonum.org/v1/gonum/stat"
 
+	"github.com/sirenflow/sirenflow/internal/profile"
 	"github.com/sirenflow/sirenflow/operators"
 )
 
@@ -31,6 +32,7 @@ func (p *posterior) spread(count int) (points [][]float64) {
 
 // checkHealth says how far the Monte Carlo sums can be trusted where the posterior lies.
 func (j *job) checkHealth(ctx context.Context, summary *Summary, l *Likelihood, p *posterior) error {
+	defer profile.Step(ctx, "Monte Carlo health")()
 	points := p.spread(healthPoints)
 	evaluations, err := l.Evaluate(ctx, p.names, points)
 	if err != nil {

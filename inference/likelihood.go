@@ -8,6 +8,7 @@ import (
 
 	"github.com/sirenflow/sirenflow/gw/population"
 	"github.com/sirenflow/sirenflow/inference/likelihood"
+	"github.com/sirenflow/sirenflow/internal/profile"
 )
 
 // guards reject points whose Monte Carlo sums rest on too few samples.
@@ -70,6 +71,7 @@ func (a *Analysis) Likelihood(ctx context.Context, options Options) (*Likelihood
 }
 
 func (j *job) likelihood(ctx context.Context, d *data) (*Likelihood, error) {
+	defer profile.Step(ctx, "preparing the likelihood")()
 	config := likelihood.Config{
 		Prior:     d.prior,
 		Evaluator: j.evaluator, SmoothOutside: j.smoothOutside, Options: j.resources("reading the prior", ""),
@@ -112,6 +114,7 @@ func (l *Likelihood) galaxies() (listed, expected float64) {
 // override the analysis file's parameters. Many points in one call are faster
 // than one at a time, and neighbours that differ only in epsilon are nearly free.
 func (l *Likelihood) Evaluate(ctx context.Context, columns []string, points [][]float64) ([]Evaluation, error) {
+	defer profile.Calls(ctx, "likelihood calls", len(points))()
 	names, err := l.model.bind(columns)
 	if err != nil {
 		return nil, err

@@ -18,11 +18,13 @@ import (
 	"github.com/sirenflow/sirenflow/internal/atomicfile"
 	"github.com/sirenflow/sirenflow/internal/kernel"
 	"github.com/sirenflow/sirenflow/internal/paths"
+	"github.com/sirenflow/sirenflow/internal/profile"
 	"github.com/sirenflow/sirenflow/internal/version"
 	"github.com/sirenflow/sirenflow/pipeline"
 )
 
 func (j *job) provenance(ctx context.Context, d *data) (Provenance, error) {
+	defer profile.Step(ctx, "checksums of the inputs")()
 	settings, err := toml.Marshal(j.settings)
 	if err != nil {
 		return Provenance{}, err
@@ -70,6 +72,7 @@ func (j *job) storedSummary(ctx context.Context, want Provenance) (*Summary, err
 // writeResults removes the old summary first and writes the new one last, so
 // that a summary always describes the files beside it.
 func (j *job) writeResults(ctx context.Context, p *posterior, curves [][]string, summary *Summary) error {
+	defer profile.Step(ctx, "writing results")()
 	if err := context.Cause(ctx); err != nil {
 		return err
 	}

@@ -5,6 +5,7 @@ import (
 	"math"
 
 	"github.com/sirenflow/sirenflow/inference/likelihood"
+	"github.com/sirenflow/sirenflow/internal/profile"
 )
 
 // roughSaving is how many rough scores cost as much as an exact one. It is a count
@@ -20,6 +21,7 @@ func (l *Likelihood) roughSaving() float64 {
 
 // roughScores approximates the likelihood's logarithm after the guards, at points with the model's own names.
 func (l *Likelihood) roughScores(ctx context.Context, catalog *catalogTable, names []string, points [][]float64) ([]float64, error) {
+	defer profile.Calls(ctx, "rough calls", len(points))()
 	// The guard on injections becomes a steep slope a little outside it, so that no point that it passes is cut.
 	const leniency, steepness = 0.8, 50
 	scores := make([]float64, len(points))

@@ -14,6 +14,7 @@ import (
 	"gonum.org/v1/gonum/stat"
 
 	"github.com/sirenflow/sirenflow/inference/sampler"
+	"github.com/sirenflow/sirenflow/internal/profile"
 )
 
 // checkpointKey covers all that decides the likelihood and the prior, but not when the sampler stops.
@@ -89,6 +90,7 @@ func (j *job) resumable(ctx context.Context, l *Likelihood, p *posterior, key st
 }
 
 func (j *job) sample(ctx context.Context, l *Likelihood, p *posterior, provenance Provenance) error {
+	defer profile.Step(ctx, "sampler")()
 	start := time.Now()
 	key, err := j.checkpointKey(provenance)
 	if err != nil {

@@ -9,6 +9,7 @@ import (
 	"github.com/sirenflow/sirenflow/catalog"
 	"github.com/sirenflow/sirenflow/formats/fits"
 	"github.com/sirenflow/sirenflow/gw"
+	"github.com/sirenflow/sirenflow/internal/profile"
 	"github.com/sirenflow/sirenflow/operators"
 	"github.com/sirenflow/sirenflow/pipeline"
 )
@@ -66,6 +67,7 @@ func (j *job) depths(ctx context.Context, galaxies *catalog.Catalog, events []*g
 
 // measureDepths takes a pass over the catalogue, so its result is kept with what it was made from.
 func (j *job) measureDepths(ctx context.Context, galaxies *catalog.Catalog, cells []healpix.Cell, byMedian bool) (medians, counts *healpix.Map, err error) {
+	defer profile.Step(ctx, "median thresholds and densities")()
 	if len(cells) == 0 {
 		counts, err = healpix.NewMap(nil, nil)
 		return counts, counts, err

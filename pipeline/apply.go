@@ -107,7 +107,10 @@ func (m *boundMap) survivors(batch *Batch) (kept, parents []int32, spans []span,
 	if !batch.emitsEachOnce() {
 		spans = batch.spans
 	}
-	if rows = bytes.Count(dropped, []byte{0}); rows == len(dropped) || rows == 0 {
+	if rows = len(dropped); batch.marked {
+		rows = bytes.Count(dropped, []byte{0})
+	}
+	if rows == len(dropped) || rows == 0 {
 		return nil, nil, spans, rows, nil
 	}
 	batch.kept = resized(batch.kept, rows+1)

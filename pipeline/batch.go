@@ -16,6 +16,7 @@ type Batch struct {
 	inputs  [][]byte
 	outputs [][]byte
 	dropped []uint8 // 1 or 0 for each place in the outputs
+	marked  bool    // whether any of them may be 1
 	counts  []int64
 	spans   []span  // what has been emitted
 	emitted int     // rows
@@ -48,13 +49,13 @@ func (b *Batch) DropIf(condition bool, row int, why Reason) {
 		drop = 1
 	}
 	before := b.dropped[row]
-	b.dropped[row] = before | drop
+	b.dropped[row], b.marked = before|drop, true
 	b.counts[why.slot] += int64(drop &^ before)
 }
 
 // Omit removes an output row without counting it. It is for the places of a
 // [Binder.FanOut] that a row does not need, which never held data.
-func (b *Batch) Omit(row int) { b.dropped[row] = 1 }
+func (b *Batch) Omit(row int) { b.dropped[row], b.marked = 1, true }
 
 // OmitIf is [Batch.Omit] if the condition holds, without a branch. With
 // [Batch.Withhold] for the counts, it is the fastest way to drop many rows.
@@ -63,7 +64,7 @@ func (b *Batch) OmitIf(condition bool, row int) {
 	if condition {
 		omit = 1
 	}
-	b.dropped[row] |= omit
+	b.dropped[row], b.marked = b.dropped[row]|omit, true
 }
 
 // Emit makes the next n output rows those of an input row. It is for [Binder.FanOutUpTo].
@@ -123,7 +124,7 @@ func (b *Binder) view(columns []arrow.Array, rows int) (*Batch, error) {
 	batch := idleBatches.Get().(*Batch)
 	batch.rows, batch.spans, batch.emitted = rows, batch.spans[:0], 0
 	batch.inputs, batch.outputs = zeros(batch.inputs, len(b.inputs)), zeros(batch.outputs, len(b.outputs))
-	batch.dropped, batch.counts = zeros(batch.dropped, rows*b.fanOut), zeros(batch.counts, len(b.reasons))
+	batch.dropped, batch.counts = resized(batch.dropped, rows*b.fanOut), zeros(batch.counts, len(b.reasons))
 	for slot, position := range b.inputs {
 		column := columns[position]
 		if floats, ok := column.(*array.Float64); ok && floats.NullN() > 0 {
@@ -141,7 +142,12 @@ func (b *Binder) view(columns []arrow.Array, rows int) (*Batch, error) {
 	return batch, nil
 }
 
+// recycle leaves all the room for flags at zero.
 func (b *Batch) recycle() {
+	if b.marked {
+		clear(b.dropped)
+	}
+	b.marked = false
 	clear(b.inputs)
 	clear(b.outputs)
 	idleBatches.Put(b)

@@ -8,6 +8,8 @@ import (
 	"strings"
 
 	"github.com/apache/arrow-go/v18/arrow"
+
+	"github.com/sirenflow/sirenflow/internal/vector"
 )
 
 // protect turns a panic into an error, since on a worker no caller could recover it.
@@ -98,12 +100,15 @@ func (i *inspector) inspect(batch arrow.RecordBatch) error {
 		return fmt.Errorf("column %q has nulls, but is declared to be sorted", i.shape.SortedBy)
 	}
 	isFloat := column.DataType().ID() == arrow.FLOAT64
-	for row, word := range words(column) {
+	for row, all := 0, words(column); row < len(all); row++ {
+		word := all[row]
 		key := sortKey(word, isFloat)
 		if key < i.last {
 			return fmt.Errorf("column %q is declared to be sorted, but falls to %s", i.shape.SortedBy, column.ValueStr(row))
 		}
-		i.last = key
+		if i.last = key; row+8 < len(all) && all[row+8] == word {
+			row += vector.Run(arrow.GetData[int64](arrow.GetBytes(all[row:]))) - 1
+		}
 	}
 	return nil
 }

@@ -16,11 +16,15 @@ import (
 )
 
 func (a *app) options() inference.Options {
-	return inference.Options{
+	options := inference.Options{
 		Out:       a.flags.out,
 		Resources: pipeline.Options{Workers: a.flags.workers, Memory: a.flags.memory.bytes, Progress: a.console.progress},
 		Info:      a.console.info, Warn: a.console.warn,
 	}
+	if a.profile != nil {
+		options.Resources.Finished = a.profile.Finished
+	}
+	return options
 }
 
 // onAnalysis completes a command whose one argument is an analysis file.
@@ -31,6 +35,7 @@ func (a *app) onAnalysis(command *cobra.Command, do func(context.Context, *infer
 		}
 		return nil
 	}
+	a.flags.addProfile(command.Flags())
 	command.RunE = a.action(func(ctx context.Context, args []string) error {
 		analysis, err := inference.Load(args[0], a.flags.overrides...)
 		if err != nil {

@@ -43,6 +43,7 @@ If it is interrupted, the same command goes on from the work that was finished.`
 	flags := command.Flags()
 	readLayout := addLayoutFlags(flags)
 	flags.StringVar(&a.flags.out, "out", "", "the `file` to write (default: NAME.parquet in the current folder)")
+	a.flags.addProfile(flags)
 	force := flags.Bool("force", false, "replace the output even if it is not an earlier import")
 	var layout catalog.Layout
 	command.Args = func(_ *cobra.Command, inputs []string) (err error) {

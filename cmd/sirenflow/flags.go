@@ -18,6 +18,7 @@ type commonFlags struct {
 	workers   int
 	overrides []string
 	quiet     bool
+	profile   bool
 }
 
 func (f *commonFlags) register(flags *pflag.FlagSet) {
@@ -27,6 +28,11 @@ func (f *commonFlags) register(flags *pflag.FlagSet) {
 	flags.IntVar(&f.workers, "workers", 0, "number of workers (default: one for each core)")
 	flags.StringArrayVar(&f.overrides, "set", nil, "override a key of the analysis file, as `section.key=VALUE`; repeatable")
 	flags.BoolVar(&f.quiet, "quiet", false, "print only results, warnings and errors")
+}
+
+// addProfile offers --profile, for a command that records its steps.
+func (f *commonFlags) addProfile(flags *pflag.FlagSet) {
+	flags.BoolVar(&f.profile, "profile", false, "print the time of each step, and the figures of each stage, to standard error")
 }
 
 func (f *commonFlags) check() error {
@@ -43,10 +49,10 @@ func (f *commonFlags) check() error {
 }
 
 // limitHeap has the collector keep the process near the budget. Beyond the
-// budget go the events and the readers' buffers.
-func (f *commonFlags) limitHeap() {
+// budget go the events and the readers' buffers, and so many more bytes.
+func (f *commonFlags) limitHeap(more int64) {
 	if os.Getenv("GOMEMLIMIT") == "" {
-		debug.SetMemoryLimit(f.memory.bytes + 192<<20)
+		debug.SetMemoryLimit(f.memory.bytes + 192<<20 + more)
 	}
 }
 

@@ -14,6 +14,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/sirenflow/sirenflow/internal/profile"
 	"github.com/sirenflow/sirenflow/internal/version"
 )
 
@@ -21,6 +22,9 @@ const (
 	exitFailure = 1
 	exitUsage   = 2
 )
+
+// startsAfresh annotates a command that keeps nothing of an interrupted run.
+const startsAfresh = "startsAfresh"
 
 func main() {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
@@ -34,7 +38,8 @@ type app struct {
 	stdin   io.Reader
 	stdout  io.Writer
 	stderr  io.Writer
-	console *console // nil until a command's arguments have been accepted
+	console *console         // nil until a command's arguments have been accepted
+	profile *profile.Profile // nil without --profile
 }
 
 func execute(ctx context.Context, args []string, stdin io.Reader, stdout, stderr io.Writer) int {
@@ -47,6 +52,11 @@ func execute(ctx context.Context, args []string, stdin io.Reader, stdout, stderr
 	if a.console != nil {
 		a.console.endStep()
 	}
+	if a.profile != nil {
+		for _, line := range a.profile.Lines() {
+			a.console.print(line)
+		}
+	}
 	switch {
 	case err == nil:
 		return 0
@@ -55,6 +65,9 @@ func execute(ctx context.Context, args []string, stdin io.Reader, stdout, stderr
 		return exitUsage
 	case ctx.Err() != nil:
 		err = errors.New("interrupted; run the same command to go on from the last finished part")
+		if _, afresh := command.Annotations[startsAfresh]; afresh {
+			err = errors.New("interrupted")
+		}
 	}
 	fmt.Fprintln(stderr, "sirenflow:", oneLine(err.Error()))
 	return exitFailure
@@ -75,7 +88,7 @@ weighting L^epsilon. Start with: sirenflow demo`,
 	simulate := group(&cobra.Command{Use: "simulate", Short: "Make test data with a known truth"})
 	simulate.AddCommand(a.universeCommand(), a.simulateCatalogCommand())
 	root.AddCommand(a.demoCommand(), a.runCommand(), a.mapCommand(), a.priorCommand(), a.likelihoodCommand(), a.catalogCommand(), simulate)
-	root.AddCommand(a.eventsCommand(), a.inspectCommand(), a.compareCommand(), a.combineCommand())
+	root.AddCommand(a.eventsCommand(), a.inspectCommand(), a.compareCommand(), a.combineCommand(), a.benchCommand())
 	return root
 }
 
@@ -101,8 +114,12 @@ func (a *app) action(do func(ctx context.Context, args []string) error) func(*co
 		if err := a.flags.check(); err != nil {
 			return err
 		}
-		a.flags.limitHeap()
+		a.flags.limitHeap(0)
 		a.console = newConsole(a.stderr, a.flags.quiet)
-		return do(command.Context(), args)
+		ctx := command.Context()
+		if a.flags.profile {
+			a.profile, ctx = profile.Start(ctx)
+		}
+		return do(ctx, args)
 	}
 }

@@ -17,6 +17,7 @@ import (
 	"github.com/sirenflow/sirenflow/inference/internal/footprint"
 	"github.com/sirenflow/sirenflow/inference/internal/sightline"
 	"github.com/sirenflow/sirenflow/internal/disk"
+	"github.com/sirenflow/sirenflow/internal/profile"
 	"github.com/sirenflow/sirenflow/internal/workers"
 	"github.com/sirenflow/sirenflow/operators"
 	"github.com/sirenflow/sirenflow/pipeline"
@@ -64,6 +65,7 @@ type Work struct {
 //
 // It refuses a prior that the disk cannot hold. The options' Progress hears of each step by name.
 func (r Recipe) Build(ctx context.Context, options pipeline.Options, dir string) (*Prior, Work, error) {
+	defer profile.Step(ctx, "prior")()
 	start := time.Now()
 	want, err := r.manifest(ctx, options)
 	if err != nil {
@@ -99,6 +101,7 @@ func (r Recipe) infof(format string, args ...any) {
 }
 
 func (r Recipe) manifest(ctx context.Context, options pipeline.Options) (m manifest, err error) {
+	defer profile.Step(ctx, "footprints and checksums")()
 	minZ, maxZ := r.Survey.Redshifts()
 	m = manifest{
 		Format: formatName, Version: formatVersion, Pixels: goodPixels(r.Map), KeepsSamples: !r.DiscardSamples,
@@ -151,6 +154,7 @@ func (c *condensed) serves(want *condensed) bool {
 // reuse says why the stored prior is not the wanted one, or "". It returns the
 // stored one if that is, or if its samples can be condensed again.
 func (r Recipe) reuse(ctx context.Context, dir string, want *manifest) (*Prior, string, error) {
+	defer profile.Step(ctx, "checking the stored one")()
 	entries, err := os.ReadDir(dir)
 	if _, statErr := os.Lstat(dir); err != nil && statErr == nil {
 		return nil, "", fmt.Errorf("%s: is in the way of the prior's folder; move it away, or use another output folder", dir)

@@ -11,6 +11,7 @@ import (
 	"github.com/sirenflow/sirenflow/internal/buckets"
 	"github.com/sirenflow/sirenflow/internal/disk"
 	"github.com/sirenflow/sirenflow/internal/parquetfile"
+	"github.com/sirenflow/sirenflow/internal/profile"
 	"github.com/sirenflow/sirenflow/internal/workdir"
 	"github.com/sirenflow/sirenflow/pipeline"
 )
@@ -147,6 +148,7 @@ func (c *construction) save() error {
 // gather masks the catalogue, and hands what passes to the sort. Sorting the
 // galaxies gives the same rows as sorting their samples, for a hundredth of the work.
 func (c *construction) gather(ctx context.Context) error {
+	defer profile.Step(ctx, "selecting galaxies")()
 	if c.state.Gathered {
 		return nil
 	}

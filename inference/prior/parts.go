@@ -15,6 +15,7 @@ import (
 	"github.com/sirenflow/sirenflow/inference/internal/sightline"
 	"github.com/sirenflow/sirenflow/internal/parquetfile"
 	"github.com/sirenflow/sirenflow/internal/paths"
+	"github.com/sirenflow/sirenflow/internal/profile"
 	"github.com/sirenflow/sirenflow/internal/stretch"
 	"github.com/sirenflow/sirenflow/internal/workers"
 	"github.com/sirenflow/sirenflow/operators"
@@ -61,6 +62,7 @@ func (c *construction) write(ctx context.Context) error {
 	if err := w.addParts(ctx); err != nil {
 		return err
 	}
+	defer profile.Step(ctx, "finishing the files")()
 	return w.finish()
 }
 
@@ -108,10 +110,12 @@ func (w *writing) cost(pixel int) int64 {
 }
 
 func (w *writing) addParts(ctx context.Context) error {
+	defer profile.Step(ctx, "sampling and condensing")()
 	pixels := w.tally.byUniq
 	if w.state.PixelsDone == len(pixels) {
 		return nil
 	}
+	defer w.reportWorkers(ctx)
 	done, total := w.rowsOf(pixels[:w.state.PixelsDone]), w.rowsOf(pixels)
 	var source pipeline.Source
 	step := "sampling redshifts"
@@ -146,6 +150,18 @@ func (w *writing) addParts(ctx context.Context) error {
 		}
 		return nil
 	})
+}
+
+// reportWorkers accounts for the work that the sink hands on.
+func (w *writing) reportWorkers(ctx context.Context) {
+	if w.condenser != nil {
+		profile.Add(ctx, "folding, over all workers", 0, w.condenser.Busy())
+	}
+	for _, file := range w.files {
+		encoding, writing := file.Busy()
+		profile.Add(ctx, "encoding Parquet, over all workers", 0, encoding)
+		profile.Add(ctx, "hashing and writing it", 0, writing)
+	}
 }
 
 func (w *writing) addPart(ctx context.Context, options pipeline.Options, source pipeline.Source, pixels []int) error {

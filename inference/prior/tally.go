@@ -10,6 +10,7 @@ import (
 
 	"github.com/sirenflow/sirenflow/astro/healpix"
 	"github.com/sirenflow/sirenflow/catalog"
+	"github.com/sirenflow/sirenflow/internal/profile"
 	"github.com/sirenflow/sirenflow/internal/vector"
 	"github.com/sirenflow/sirenflow/operators"
 	"github.com/sirenflow/sirenflow/pipeline"
@@ -21,6 +22,7 @@ const placeColumn = "place"
 
 // Count returns the GOOD pixels with their numbers of galaxies, without building the prior.
 func (r Recipe) Count(ctx context.Context, options pipeline.Options) ([]Pixel, Counts, error) {
+	defer profile.Step(ctx, "counting galaxies")()
 	t, err := newTally(r, goodPixels(r.Map))
 	if err != nil {
 		return nil, Counts{}, err

@@ -3,6 +3,7 @@ package parquetfile
 import (
 	"sync"
 	"sync/atomic"
+	"time"
 )
 
 // A slab is one page of each column, for the same rows.
@@ -36,6 +37,8 @@ type crew struct {
 	unwritten    sync.WaitGroup
 	goroutines   sync.WaitGroup
 	firstFailure atomic.Pointer[error]
+
+	encodingTime, writingTime atomic.Int64 // nanoseconds
 }
 
 func newCrew(out *output, workers int) *crew {
@@ -91,9 +94,11 @@ func (c *crew) encode(s slab, g *group) {
 }
 
 func (c *crew) encodeWith(encoder *pageEncoder, t task) {
+	start := time.Now()
 	for i, p := range t.slab {
 		encoder.encode(p, c.out.layout.Columns[i].Type)
 	}
+	c.encodingTime.Add(int64(time.Since(start)))
 	t.group.encoding.Done()
 }
 
@@ -108,7 +113,9 @@ func (c *crew) write(g *group) {
 
 func (c *crew) writeNow(g *group) {
 	g.encoding.Wait()
+	start := time.Now()
 	_ = c.fail(c.out.writeGroup(g, func(p *page) { c.free <- p })) // the caller hears of it at its next call
+	c.writingTime.Add(int64(time.Since(start)))
 	c.unwritten.Done()
 }
 

@@ -6,6 +6,7 @@ import (
 	"io"
 	"io/fs"
 	"path/filepath"
+	"time"
 
 	"github.com/apache/arrow-go/v18/arrow"
 
@@ -146,6 +147,11 @@ func (w *Writer) Mark() (Mark, error) {
 		return Mark{}, err
 	}
 	return w.out.mark(), nil
+}
+
+// Busy is the time spent so far on encoding pages, summed over workers, and on hashing and writing them.
+func (w *Writer) Busy() (encoding, writing time.Duration) {
+	return time.Duration(w.crew.encodingTime.Load()), time.Duration(w.crew.writingTime.Load())
 }
 
 // Finish writes the footer, makes the file durable, closes it and returns its

@@ -233,7 +233,7 @@ loop:
 	VUNPCKLPD   Y2, Y1, Y1
 
 // func octavesAVX2(out, x []float64, cells *[2048]Cubic, perTop float64) (done int)
-TEXT ·octavesAVX2(SB), NOSPLIT, $32-72
+TEXT ·octavesAVX2(SB), NOSPLIT, $0-72
 	MOVQ         out_base+0(FP), DI
 	MOVQ         x_base+24(FP), SI
 	MOVQ         x_len+32(FP), DX
@@ -251,11 +251,11 @@ loop:
 	VPTEST  Y12, Y1
 	JNE     done
 	VPSLLQ  $5, Y1, Y1
-	VMOVDQU Y1, (SP)
-	MOVQ    (SP), R9
-	MOVQ    8(SP), R10
-	MOVQ    16(SP), R11
-	MOVQ    24(SP), R12
+	VEXTRACTI128 $1, Y1, X2
+	VMOVQ   X1, R9
+	VPEXTRQ $1, X1, R10
+	VMOVQ   X2, R11
+	VPEXTRQ $1, X2, R12
 
 	// The bits after the cell's become those of a number from 1 to 2.
 	VPSLLQ $18, Y0, Y0

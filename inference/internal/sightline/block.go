@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"slices"
 	"sync"
+	"time"
 
 	"gonum.org/v1/gonum/floats"
 
@@ -45,6 +46,7 @@ func (s *sums) folded(cell healpix.Cell) *Folded {
 
 // fold sums the samples of a block, which it uses up. The first of a line also gets the galaxies that the line misses.
 func (c *Condenser) fold(b *block) {
+	defer func(start time.Time) { c.busy.Add(int64(time.Since(start))) }(time.Now())
 	b.census.count(c.survey.Band().Schechter, b.z, b.magnitudes, b.weights)
 	if b.folders == nil {
 		b.folders = make([]folder, len(c.expansions))

@@ -7,6 +7,8 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"sync/atomic"
+	"time"
 
 	"github.com/sirenflow/sirenflow/astro/cosmology"
 	"github.com/sirenflow/sirenflow/astro/healpix"
@@ -52,6 +54,7 @@ type Condenser struct {
 	lines      []Line // the first is the one being filled
 	emit       func(*Folded) error
 	turns      chan struct{} // one for each worker, or nil if the caller is the only one
+	busy       atomic.Int64  // nanoseconds
 
 	pixel int64
 	// blocks are a ring, in which those from oldest on are being folded.
@@ -90,6 +93,9 @@ func (c *Condenser) Close() {
 		c.blocks[i].work.Wait()
 	}
 }
+
+// Busy is the time spent folding so far, summed over workers.
+func (c *Condenser) Busy() time.Duration { return time.Duration(c.busy.Load()) }
 
 // nodes is about how many a pyramid of the line has.
 func (l Line) nodes(survey *catalog.Survey) (total int64) {
