@@ -15,6 +15,8 @@ const (
 	spanTolerance, cellTolerance = 2e-5, 1e-4
 	// blur is more than float32 can misplace a mass by, in ln m.
 	blur = 2e-6
+	// blurTolerance is what that may cost in a fine cell. Beyond it, masses are placed in float64.
+	blurTolerance = 4e-3
 )
 
 // A probe is the model's value beside one of its edges, where there may be detail too small for any node to see.
@@ -103,6 +105,9 @@ func (t *massTable) isEmpty(s *span) bool {
 
 // agrees tests a quartic against the values that it was not made from.
 func (t *massTable) agrees(s *span, q *quartic, tolerance float64) bool {
+	if s.width < 1 && math.Abs(s.y[8]-s.y[0])/s.width*t.scale*blur > blurTolerance {
+		return false
+	}
 	for i := 1; i < len(s.y); i += 2 {
 		if !(math.Abs(q.at(float64(i)/8)-s.y[i]) < tolerance) {
 			return false
