@@ -83,7 +83,8 @@ func KDEEvaluate(kdes []PixelKDE) pipeline.Operator {
 		return func(batch *pipeline.Batch) error {
 			pixel, z, weights, event, contribution := pixel.Of(batch), z.Of(batch), weights.Of(batch), event.Of(batch), contribution.Of(batch)
 			var values [chunkRows]float64
-			for first, end, out := 0, 0, 0; first < len(pixel); first = end {
+			var end, out int
+			for first := 0; first < len(pixel); first = end {
 				end = first + vector.Run(pixel[first:])
 				here := byPixel[pixel[first]]
 				if len(here) == 0 {

@@ -53,7 +53,8 @@ func EvenRuns(x, weights []float64, least float64, visit func(x, step float64)) 
 		return x[i]
 	}
 	var carry uint64
-	for from, to := 0, 0; from < len(x); from = to {
+	var to int
+	for from := 0; from < len(x); from = to {
 		var even, sameOctave uint64
 		// The assembly looks two points back.
 		if to = min(from+wordBits, len(x)); from == 0 {

@@ -39,6 +39,8 @@ func (l *Ladder) Lengthen(index, rows int) {
 const chunkPoints = 64
 
 // located are points on their way to a ladder.
+//
+//nolint:unused // only the assembly reads its fields
 type located struct {
 	shares    [4][chunkPoints]float64
 	pastRow   [chunkPoints]float64

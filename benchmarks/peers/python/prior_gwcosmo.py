@@ -31,7 +31,8 @@ def main(path: str, folder: Path) -> None:
     ra, dec, *rest = chosen["galaxies"]
     catalogue = gwcosmo.prior.catalog.GalaxyCatalog(
         np.rec.fromarrays(
-            [np.radians(ra), np.radians(dec), *rest], names="ra,dec,z,sigmaz,m_K"
+            [np.radians(ra), np.radians(dec), *rest],
+            dtype=[(name, float) for name in ("ra", "dec", "z", "sigmaz", "m_K")],
         ),
         name="GladePlus",
         supported_bands={BAND},
@@ -70,13 +71,20 @@ def main(path: str, folder: Path) -> None:
         seconds += time.perf_counter() - start
         cpu += time.process_time() - start_cpu
         # Before it starts, it drops the galaxies that lie 3 sigma beyond the cut.
-        within = catalogue.select_pixel(nside, index).apply_magnitude_limit(BAND, threshold)
+        within = catalogue.select_pixel(nside, index).apply_magnitude_limit(
+            BAND, threshold
+        )
         if len(within) != passing or not np.isfinite(prior).all():
-            sys.exit(f"pixel {index} of nside {nside} has {len(within)} galaxies, not {passing}, or no finite prior")
+            sys.exit(
+                f"pixel {index} of nside {nside} has {len(within)} galaxies, not {passing}, or no finite prior"
+            )
         galaxies += pixel.get_ngals()
     count = len(pixels[0])
     means = {"Seconds": seconds / count, "CPUSeconds": cpu / count}
-    more = {"Galaxies": galaxies / count, "Versions": versions("gwcosmo", "torch", "numba", "numpy")}
+    more = {
+        "Galaxies": galaxies / count,
+        "Versions": versions("gwcosmo", "torch", "numba", "numpy"),
+    }
     print(json.dumps(means | more), file=answers)
 
 

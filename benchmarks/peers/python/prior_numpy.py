@@ -113,7 +113,12 @@ class Lattice:
         z[near] = (start + end) / 2
         weight[near] *= (end - start) / step[near]
         absolute = magnitude - np.interp(z, self.z, self.modulus)
-        columns = [np.repeat(uniq, SAMPLES), z.ravel(), absolute.ravel(), weight.ravel()]
+        columns = [
+            np.repeat(uniq, SAMPLES),
+            z.ravel(),
+            absolute.ravel(),
+            weight.ravel(),
+        ]
         if (end <= start).any():
             kept = columns[-1] > 0
             columns = [column[kept] for column in columns]
@@ -127,7 +132,9 @@ class Lattice:
             for first in range(0, len(uniq), GALAXIES_PER_GROUP):
                 last = min(first + GALAXIES_PER_GROUP, len(uniq))
                 blocks = [slice(i, i + BLOCK) for i in range(first, last, BLOCK)]
-                batches = [self.draw(uniq[b], galaxies[:, b], starts[b]) for b in blocks]
+                batches = [
+                    self.draw(uniq[b], galaxies[:, b], starts[b]) for b in blocks
+                ]
                 writer.write_table(pa.Table.from_batches(batches))
         with path.open("rb") as file:
             os.fsync(file.fileno())  # as sirenflow does

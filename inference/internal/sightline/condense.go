@@ -112,7 +112,8 @@ func (c *Condenser) Bind(b *pipeline.Binder) pipeline.Kernel {
 	magnitudes, weights := pipeline.Read[float64](b, catalog.AbsoluteMagnitude, ""), pipeline.Read[float64](b, catalog.SampleWeight, "")
 	return func(batch *pipeline.Batch) error {
 		pixels, z, magnitudes, weights := pixels.Of(batch), z.Of(batch), magnitudes.Of(batch), weights.Of(batch)
-		for from, to := 0, 0; from < len(pixels); from = to {
+		var to int
+		for from := 0; from < len(pixels); from = to {
 			to = from + vector.Run(pixels[from:])
 			if low, high, anyNaN := vector.Range(z[from:to]); anyNaN || low < 0 || high > cosmology.MaxRedshift {
 				wrong := slices.IndexFunc(z[from:to], func(z float64) bool { return !(z >= 0 && z <= cosmology.MaxRedshift) })
