@@ -16,6 +16,8 @@ const (
 	defaultMemory    = 2 << 30
 	minMemory        = 1 << 20
 	defaultBatchRows = 8192
+	// With so much memory for each worker, batches are twice as long, which halves the engine's own share of the time.
+	roomyPerWorker = 64 << 20
 	// A worker holds a few batches that no queue accounts for, so a small budget gets fewer workers.
 	memoryPerWorker = 2 << 20
 )
@@ -31,7 +33,8 @@ type Options struct {
 	// Memory is the budget in bytes for queued batches and reservations: at
 	// least 1 MiB, by default 2 GiB. It is not a limit on the whole process.
 	Memory int64
-	// BatchRows is the number of rows that stages aim for in a batch; by default 8192.
+	// BatchRows is the number of rows that stages aim for in a batch; by default 16384,
+	// or half that with less than 64 MiB for each worker.
 	BatchRows int
 	// TempDir is where spills go; by default, the system's folder for temporary files.
 	TempDir string
@@ -55,6 +58,9 @@ func (o Options) resolve() (Options, error) {
 		return o, fmt.Errorf("%w: %d bytes, where a plan needs at least 1 MiB", ErrBudget, o.Memory)
 	}
 	o.Workers = min(cmp.Or(o.Workers, runtime.GOMAXPROCS(0)), max(1, int(o.Memory/memoryPerWorker)))
+	if o.BatchRows == 0 && o.Memory/int64(o.Workers) >= roomyPerWorker {
+		o.BatchRows = 2 * defaultBatchRows
+	}
 	o.BatchRows = cmp.Or(o.BatchRows, defaultBatchRows)
 	if o.Allocator == nil {
 		o.Allocator = sharedRecycler

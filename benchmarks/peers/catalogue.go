@@ -42,7 +42,14 @@ func (b *bench) catalogue(ctx context.Context) error {
 		defer s.close()
 		runners[i] = &runner{server: s, point: way.point, calls: ourCalls / 2}
 	}
-	if err := race(5*b.repeats, runners...); err != nil {
+	// Two processes that share nothing show what a second core is worth on this machine.
+	twin, err := startOurs(ctx, ourTask{u.spectral, u.path("twin.out"), 1})
+	if err != nil {
+		return err
+	}
+	defer twin.close()
+	crowded := &runner{server: runners[2].server, beside: twin, point: u.point, calls: ourCalls / 2}
+	if err := race(20*b.repeats, append(runners, crowded)...); err != nil {
 		return err
 	}
 	spectral, dark, spectralAlone, darkAlone := runners[0], runners[1], runners[2], runners[3]
@@ -66,5 +73,6 @@ func (b *bench) catalogue(ctx context.Context) error {
 	}
 	b.atLeast(4, "Spectral calls a second: "+workers+" over 1", spectralAlone.perCall()/spectral.perCall(), gain)
 	b.atLeast(4, "Calls with the catalogue a second: "+workers+" over 1", darkAlone.perCall()/dark.perCall(), gain)
+	b.atLeast(4, "Spectral calls a second: two separate processes over one", 2*spectralAlone.perCall()/crowded.perCall(), 0)
 	return nil
 }

@@ -3,6 +3,7 @@
 package main
 
 import (
+	"errors"
 	"math"
 	"slices"
 )
@@ -14,6 +15,8 @@ type runner struct {
 	point func(i int) point
 	// calls are made back to back in each turn, by so many processes.
 	calls, processes int
+	// beside, if set, is kept as busy meanwhile.
+	beside *server
 
 	// answer gathers all calls but the first.
 	answer
@@ -45,10 +48,18 @@ func (r *runner) takeTurn() error {
 	for i := range points {
 		points[i] = r.point(1 + len(r.Ln) + i)
 	}
+	besideErr := make(chan error, 1)
+	go func() {
+		var err error
+		if r.beside != nil {
+			_, err = r.beside.ask(request{points, r.processes})
+		}
+		besideErr <- err
+	}()
 	a, err := r.server.ask(request{points, r.processes})
 	a.Ln, a.Seconds, a.CPUSeconds = append(r.Ln, a.Ln...), append(r.Seconds, a.Seconds...), r.CPUSeconds+a.CPUSeconds
 	r.answer = a
-	return err
+	return errors.Join(err, <-besideErr)
 }
 
 func (r *runner) perCall() float64 { return median(r.Seconds) }

@@ -43,7 +43,9 @@ def write_events(events: Samples, folder: Path) -> dict[str, dict[str, str]]:
     probability = np.zeros(12)
     probability[[PIXEL, PIXEL + 1]] = 0.998, 0.002
     sky_map = str(folder / "sky.fits")
-    healpy.write_map(sky_map, probability, nest=True, column_names=["PROB"])
+    columns = ["PROB", "DISTMU", "DISTSIGMA", "DISTNORM"]
+    layers = [probability, *np.ones((3, 12))]
+    healpy.write_map(sky_map, layers, nest=True, column_names=columns)
     colatitude, ra = healpy.pix2ang(1, PIXEL, nest=True)
     listed = {}
     for row, distance in enumerate(events.distance):
