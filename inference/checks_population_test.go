@@ -22,6 +22,9 @@ func lightSamples(t *testing.T, heavier int) string {
 	})
 }
 
+// float32Rounding is a few units in the last place of the kernels' weights.
+const float32Rounding = 5e-7
+
 func TestAnEventOutsideThePopulationIsNamedAndNeverNaN(t *testing.T) {
 	kinds := map[string][]string{
 		"catalogue": nil,
@@ -40,7 +43,7 @@ func TestAnEventOutsideThePopulationIsNamedAndNeverNaN(t *testing.T) {
 					inside == 0 && !math.IsInf(e.LnLikelihood, -1) {
 					t.Errorf("%s, with %d samples inside: %+v", kind, inside, e)
 				}
-				testenv.Near(t, kind+": effective samples", e.EventSamples[0], float64(inside), 1e-12)
+				testenv.Near(t, kind+": effective samples", e.EventSamples[0], float64(inside), float32Rounding)
 			}
 			_, err := testenv.Must(inference.Load(path, keys...))(t).Run(t.Context(), inference.Options{Out: t.TempDir()})
 			testenv.WantError(t, err, "no point of the grid is accepted", ": one has")
@@ -63,7 +66,7 @@ func TestPowerLawsAreContinuousThroughTheExponentMinusOne(t *testing.T) {
 		}
 		results := testenv.Must(l.Evaluate(t.Context(), []string{"H0", "alpha", "beta"}, points))(t)
 		for i, e := range results {
-			testenv.Near(t, fmt.Sprint(model[0], points[i]), e.LnLikelihood-results[0].LnLikelihood, 0, 1e-7)
+			testenv.Near(t, fmt.Sprint(model[0], points[i]), e.LnLikelihood-results[0].LnLikelihood, 0, float32Rounding)
 		}
 		out := t.TempDir()
 		r := run(t, path, out, append(model, "injections.years=1", "parameters.H0=70", "parameters.alpha={uniform=[0,2],points=3}", "parameters.beta={uniform=[-2,0],points=3}")...)

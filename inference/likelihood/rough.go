@@ -73,7 +73,7 @@ func (l *Likelihood) guides() (guides []member) {
 
 // Costs are those of an exact trial and of a rough one, in units of the work for one sample.
 func (l *Likelihood) Costs() (exact, rough float64) {
-	const exactTables, roughTables, patch, brightSample = 100_000, 15_000, 2500, 4
+	const exactTables, roughTables, patch, brightSample = 100_000, 15_000, 900, 4
 	exact, rough = exactTables+float64(l.injections.count), roughTables+float64(min(l.injections.count, injectionPoints))
 	for _, e := range l.events {
 		if n := e.count; e.counterpart != nil {

@@ -53,5 +53,5 @@ func (s sum) effective() float64 {
 	if s.weights == 0 {
 		return 0
 	}
-	return s.weights * s.weights / s.squares
+	return max(1, s.weights*s.weights/s.squares) // which rounding could leave a hair below
 }
