@@ -26,11 +26,12 @@ type probe struct{ position, value float64 }
 type span struct {
 	start, width float64
 	y            [9]float64
+	part         int
 }
 
-// build asks the model only as often as its shape needs: it halves each span until a polynomial fits.
-func (t *massTable) build(pairing population.Pairing) {
-	t.cells, t.fine, t.probes = resized(t.cells, t.count+widestSpan), t.fine[:0], t.probes[:0]
+// probe readies a table for fill.
+func (t *massTable) probe(pairing population.Pairing) {
+	t.cells, t.probes = resized(t.cells, t.count+widestSpan)[:t.count], t.probes[:0]
 	for _, edges := range [][]float64{t.factor.Edges, {t.factor.Min, t.factor.Max}} {
 		for _, edge := range edges {
 			position := t.position(math.Log(edge))
@@ -41,14 +42,24 @@ func (t *massTable) build(pairing population.Pairing) {
 		// Nothing agrees with NaN, so samples at the break are placed in float64.
 		t.probes = append(t.probes, probe{t.position(math.Log(pairing.Break)), math.NaN()})
 	}
-	s := span{width: widestSpan}
-	for s.y[8] = math.Inf(-1); s.start < float64(t.count); s.start += widestSpan {
+}
+
+// fill asks the model only as often as its shape needs: it halves each span of a part until a polynomial fits.
+func (t *massTable) fill(part int) {
+	spans := (t.count + widestSpan - 1) / widestSpan
+	first, end := spans*part/tableParts*widestSpan, spans*(part+1)/tableParts*widestSpan
+	s := span{start: float64(first), width: widestSpan, part: part}
+	t.fine[part] = t.fine[part][:0]
+	for s.y[8] = t.factor.LnAt(t.mass(s.start)); s.start < float64(end); s.start += widestSpan {
 		s.y[0] = s.y[8]
 		t.evaluate(&s, 1, 1)
 		t.fit(&s, t.cells[int(s.start):][:widestSpan])
 	}
-	t.cells = t.cells[:t.count]
-	t.cells[0], t.cells[t.count-1] = emptyCell, emptyCell
+	for _, outside := range [...]int{0, t.count - 1} {
+		if first <= outside && outside < end {
+			t.cells[outside] = emptyCell
+		}
+	}
 }
 
 // evaluate fills every stride-th value of a span, from the first on.
@@ -77,14 +88,15 @@ func (t *massTable) fit(s *span, cells []kernel.Cubic) {
 	case len(cells) > 1:
 		for half := range 2 {
 			y := s.y[4*half:]
-			part := span{s.start + float64(half)*s.width/2, s.width / 2, [9]float64{0: y[0], 2: y[1], 4: y[2], 6: y[3], 8: y[4]}}
-			t.evaluate(&part, 1, 2)
-			t.fit(&part, cells[half*len(cells)/2:][:len(cells)/2])
+			own := span{s.start + float64(half)*s.width/2, s.width / 2, [9]float64{0: y[0], 2: y[1], 4: y[2], 6: y[3], 8: y[4]}, s.part}
+			t.evaluate(&own, 1, 2)
+			t.fit(&own, cells[half*len(cells)/2:][:len(cells)/2])
 		}
 	case s.width == 1:
-		first := len(t.fine)
-		cells[0], t.fine = kernel.Cubic{unresolvedCell[0], float32(first)}, append(t.fine, make([]kernel.Cubic, fineCells)...)
-		t.fit(s, t.fine[first:])
+		fine := &t.fine[s.part]
+		first := len(*fine)
+		cells[0], *fine = kernel.Cubic{unresolvedCell[0], float32(first), float32(s.part)}, append(*fine, make([]kernel.Cubic, fineCells)...)
+		t.fit(s, (*fine)[first:])
 	default:
 		cells[0] = unresolvedCell
 	}

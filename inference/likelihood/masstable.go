@@ -12,6 +12,8 @@ const (
 	mostMassCells = 8192
 	// fineCells subdivide each cell that one cubic cannot span.
 	fineCells = 16
+	// tableParts can be filled by different workers, who would otherwise wait a tenth of a call for one.
+	tableParts = 8
 )
 
 var (
@@ -48,10 +50,11 @@ func (g massGrid) mass(position float64) float64 { return math.Exp(g.origin + po
 // those will not do, the model itself is asked, so no taper is too narrow.
 type massTable struct {
 	massGrid
-	factor      *population.Factor
-	cells, fine []kernel.Cubic
-	probes      []probe
-	nodes       []float64
+	factor *population.Factor
+	cells  []kernel.Cubic
+	fine   [tableParts][]kernel.Cubic
+	probes []probe
+	nodes  []float64
 }
 
 // at is the factor's logarithm at a position, or NaN where no cell has it.
@@ -60,7 +63,7 @@ func (t *massTable) at(position float32) float32 {
 	if isUnresolved(cell) {
 		fraction *= fineCells
 		whole := int32(fraction)
-		cell, fraction = &t.fine[int32(cell[1])+whole], fraction-float32(whole)
+		cell, fraction = &t.fine[int32(cell[2])][int32(cell[1])+whole], fraction-float32(whole)
 	}
 	return cell.At(fraction)
 }
@@ -73,7 +76,7 @@ func (t *massTable) exactly(m, lnM float64) float64 {
 	return t.factor.LnAt(m)
 }
 
-// outline is a quick stand-in for build: straight lines between few nodes, with every
+// outline is a quick stand-in for probe and fill: straight lines between few nodes, with every
 // edge turned into a steep slope, so that the factor is nowhere zero.
 func (t *massTable) outline(population.Pairing) {
 	const steepest = 150

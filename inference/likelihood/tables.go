@@ -18,11 +18,12 @@ type detail struct {
 	massMargin float64
 	// roughestRate is the largest fourth difference that a cubic in distance may span. Its error is a fortieth of that.
 	roughestRate float64
-	tabulate     func(*massTable, population.Pairing)
+	// begin may leave the parts of a table to fill.
+	begin func(*massTable, population.Pairing)
 }
 
 var (
-	fullDetail  = detail{16, 512, 0, 8e-3, (*massTable).build}
+	fullDetail  = detail{16, 512, 0, 8e-3, (*massTable).probe}
 	roughDetail = detail{4, 64, 0.2, math.Inf(1), (*massTable).outline}
 )
 
@@ -38,7 +39,7 @@ type tables struct {
 	factors [2]massTable
 }
 
-// build returns an error if the trial is invalid.
+// build returns an error if the trial is invalid. With full detail, fill must follow for each part.
 func (t *tables) build(trial Trial, distances reach, d detail) error {
 	if h0 := trial.Cosmology.H0; !(h0 >= 1e-3 && h0 <= 1e5) {
 		return fmt.Errorf("H0 = %g must lie between 0.001 and 100000", h0)
@@ -58,14 +59,20 @@ func (t *tables) build(trial Trial, distances reach, d detail) error {
 
 	t.masses, t.primary, t.secondary = m, &t.factors[0], &t.factors[0]
 	t.primary.factor, t.primary.massGrid = m.Primary, grid
-	d.tabulate(t.primary, m.Pairing)
+	d.begin(t.primary, m.Pairing)
 	if m.Secondary != m.Primary {
 		t.secondary = &t.factors[1]
 		t.secondary.factor, t.secondary.massGrid = m.Secondary, grid
-		d.tabulate(t.secondary, m.Pairing)
+		d.begin(t.secondary, m.Pairing)
 	}
 	t.model.Primary, t.model.Secondary, t.model.Scale = t.primary.cells, t.secondary.cells, float32(grid.scale)
 	t.model.Break = float32(grid.position(math.Log(max(0, m.Pairing.Break))))
 	t.model.Below, t.model.Above = float32(m.Pairing.Below), float32(m.Pairing.Above)
 	return nil
+}
+
+func (t *tables) fill(part int) {
+	if t.primary.fill(part); t.secondary != t.primary {
+		t.secondary.fill(part)
+	}
 }

@@ -34,6 +34,9 @@ func (l *Likelihood) sensitiveVolume(trial Trial, t *tables, pad *scratch) (floa
 	if err := t.build(trial, l.distances, fullDetail); err != nil {
 		return 0, err
 	}
+	for part := range tableParts {
+		t.fill(part)
+	}
 	found := t.sum(l.injections, 0, len(l.injections.vectors), pad)
 	// The weights have masses that are not normalised, and a volume in (Mpc/h)^3 per steradian.
 	const cubicMpcPerGpc = 1e9

@@ -132,17 +132,25 @@ func (l *Likelihood) weigh(group []outcome, crew []*worker) {
 		}
 	}
 	// The first tasks make the tables. Waiting for them without sleeping hides the time that a thread takes to wake.
-	var ready atomic.Int32
-	workers.Each(len(crew), len(group)+len(l.tasks), func(worker, i int) {
-		if i < len(group) {
-			l.begin(&group[i], &states[i])
-			ready.Add(1)
-			return
-		}
-		for int(ready.Load()) < len(group) {
+	var done atomic.Int32
+	await := func(tasks int) {
+		for int(done.Load()) < tasks {
 			runtime.Gosched()
 		}
-		i -= len(group)
+	}
+	tableTasks := len(group) * (1 + tableParts)
+	workers.Each(len(crew), tableTasks+len(l.tasks), func(worker, i int) {
+		if k := i % len(group); i < tableTasks {
+			if i < len(group) {
+				l.begin(&group[k], &states[k])
+			} else if await(len(group)); group[k].invalid == nil {
+				states[k].tables.fill(i/len(group) - 1)
+			}
+			done.Add(1)
+			return
+		}
+		await(tableTasks)
+		i -= tableTasks
 		for k, task, w := 0, &l.tasks[i], crew[worker]; k < len(group); k++ {
 			switch o, t := &group[k], &states[k].tables; {
 			case o.invalid != nil:
