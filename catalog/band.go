@@ -5,8 +5,6 @@ import (
 	"math"
 	"slices"
 	"strings"
-
-	"github.com/sirenflow/sirenflow/internal/vector"
 )
 
 // lnPerMagnitude turns a difference in magnitude into one in ln luminosity.
@@ -17,7 +15,12 @@ type Band struct {
 	Name        string      `json:"name"`
 	Schechter   Schechter   `json:"schechter"`
 	KCorrection KCorrection `json:"k_correction"`
+	// Evolution is the evolution correction Q(z), which is taken from absolute magnitudes as K(z) is.
+	Evolution KCorrection `json:"evolution,omitzero"`
 }
+
+// Correction is K(z) + Q(z), in magnitudes.
+func (b Band) Correction(z float64) float64 { return b.KCorrection.At(z) + b.Evolution.At(z) }
 
 // Schechter is a luminosity function between two absolute magnitudes.
 type Schechter struct {
@@ -43,15 +46,18 @@ type KCorrection struct {
 // builtInBands makes them afresh, so that callers share no coefficients.
 func builtInBands() []Band {
 	bJ := Schechter{Alpha: -1.21, MStar: -19.66, MBright: -22, MFaint: -16.5, PhiStar: 0.0161}
+	band := func(name string, s Schechter, k KCorrection) Band {
+		return Band{Name: name, Schechter: s, KCorrection: k}
+	}
 	return []Band{
-		{"K", Schechter{Alpha: -1.09, MStar: -23.39, MBright: -27, MFaint: -19, PhiStar: 0.0116}, KCorrection{Log: -6}},
-		{"B", Schechter{Alpha: -1.21, MStar: -19.70, MBright: -22.96, MFaint: -12.96}, KCorrection{}},
-		{"bJ", bJ, KCorrection{Polynomial: []float64{0, 1, 6}, Denominator: []float64{1, 0, 0, 15}}},
-		{"bJ-icarogw", bJ, KCorrection{Polynomial: []float64{0, 1, 6}, Denominator: []float64{1, 0, 0, 20}}},
-		{"W1", Schechter{Alpha: -1.12, MStar: -24.09, MBright: -28, MFaint: -16.6, PhiStar: 0.0145}, KCorrection{Polynomial: []float64{-0.0444, -2.67, -1.33, 1.59}}},
-		{"r-des", Schechter{Alpha: -1.01, MStar: -20.9, MBright: -24.29, MFaint: -16.33}, KCorrection{}},
-		{"r-gwcosmo", Schechter{Alpha: -1.05, MStar: -20.44, MBright: -24.26, MFaint: -16.11}, KCorrection{}},
-		{"r-upglade", Schechter{Alpha: -1.09, MStar: -20.64, MBright: -24, MFaint: -17, PhiStar: 0.0143}, KCorrection{}},
+		band("K", Schechter{Alpha: -1.09, MStar: -23.39, MBright: -27, MFaint: -19, PhiStar: 0.0116}, KCorrection{Log: -6}),
+		band("B", Schechter{Alpha: -1.21, MStar: -19.70, MBright: -22.96, MFaint: -12.96}, KCorrection{}),
+		band("bJ", bJ, KCorrection{Polynomial: []float64{0, 1, 6}, Denominator: []float64{1, 0, 0, 15}}),
+		band("bJ-icarogw", bJ, KCorrection{Polynomial: []float64{0, 1, 6}, Denominator: []float64{1, 0, 0, 20}}),
+		band("W1", Schechter{Alpha: -1.12, MStar: -24.09, MBright: -28, MFaint: -16.6, PhiStar: 0.0145}, KCorrection{Polynomial: []float64{-0.0444, -2.67, -1.33, 1.59}}),
+		band("r-des", Schechter{Alpha: -1.01, MStar: -20.9, MBright: -24.29, MFaint: -16.33}, KCorrection{}),
+		band("r-gwcosmo", Schechter{Alpha: -1.05, MStar: -20.44, MBright: -24.26, MFaint: -16.11}, KCorrection{}),
+		band("r-upglade", Schechter{Alpha: -1.09, MStar: -20.64, MBright: -24, MFaint: -17, PhiStar: 0.0143}, KCorrection{}),
 	}
 }
 
@@ -119,27 +125,4 @@ func polynomial(coefficients []float64, x float64) float64 {
 		sum = sum*x + coefficient
 	}
 	return sum
-}
-
-// A HostModel says how likely a galaxy is to host a merger, up to a constant. If it
-// also has a method Weights(out, magnitudes []float64), which sets each out[i] to the
-// weight of magnitudes[i], the operator Weight calls that for whole batches.
-type HostModel interface {
-	// Weight is called from many goroutines, with an absolute magnitude.
-	Weight(magnitude float64) float64
-}
-
-// LuminosityPower returns the host model (L/L*)^epsilon.
-func (s Schechter) LuminosityPower(epsilon float64) HostModel {
-	return luminosityPower{lnPerMagnitude * epsilon, s.MStar}
-}
-
-type luminosityPower struct{ slope, mStar float64 }
-
-func (p luminosityPower) Weight(magnitude float64) float64 {
-	return vector.Exp(p.slope * (p.mStar - magnitude))
-}
-
-func (p luminosityPower) Weights(out, magnitudes []float64) {
-	vector.Exps(out, magnitudes, p.slope, p.mStar)
 }

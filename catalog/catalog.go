@@ -29,6 +29,7 @@ const (
 	Pixel             = "pixel"              // a HEALPix cell, as its UNIQ number
 	AbsoluteMagnitude = "absolute_magnitude" // of a redshift sample
 	SampleWeight      = "weight"             // a sample's share of its galaxy
+	MagnitudeStep     = "magnitude_step"     // the range of absolute magnitudes that it stands for
 )
 
 // Degrees is the unit of [RA] and [Dec].
@@ -41,6 +42,14 @@ type Columns struct {
 	Z         string `json:"z,omitempty"`
 	SigmaZ    string `json:"sigma_z,omitempty"`
 	Magnitude string `json:"magnitude,omitempty"`
+
+	// These are for a catalogue of [Samples]. The last two may be absent.
+	ID           string `json:"id,omitempty"`
+	Weight       string `json:"weight,omitempty"`
+	PriorDensity string `json:"prior_density,omitempty"`
+	// These are read only if they are named. They hold each galaxy's own correction at its z, in place of the band's.
+	KCorrection string `json:"k_correction,omitempty"`
+	Evolution   string `json:"evolution,omitempty"`
 }
 
 const positionColumn = "position"
@@ -52,6 +61,8 @@ type Catalog struct {
 	layout Layout
 	// everyBand is set if the further bands are streamed too.
 	everyBand bool
+	// keepsPositions leaves the position in the stream.
+	keepsPositions bool
 	// model is the reading of one file, to which all the others must conform.
 	// No other is kept, since the footers of a survey would fill the memory.
 	model      *reading
@@ -223,7 +234,7 @@ func (r *reading) conformsTo(model *reading) error {
 			}
 			return "'" + steps[0] + "'"
 		})
-	case !slices.EqualFunc(r.selection, model.selection, alike):
+	case !slices.EqualFunc(r.selection, model.selection, alike) || r.lists != model.lists:
 		return differs("is read from the columns", func(r *reading) string {
 			var names []string
 			for _, column := range r.selection[:len(r.selection)-1] {
@@ -282,8 +293,8 @@ func (c *Catalog) Cautions() []string { return slices.Clone(c.cautions) }
 // Bands names the band of [Magnitude], which is "" if unknown, and then any others that are streamed.
 func (c *Catalog) Bands() []string { return slices.Clone(c.model.bands) }
 
-// Galaxies streams the columns [RA], [Dec], [Z], [SigmaZ] and [Magnitude]. Rows
-// that the layout does not select, or in which one is missing or impossible, are
+// Galaxies streams the columns [RA], [Dec], [Z], [SigmaZ] and [Magnitude], and any others
+// that the layout asks for. Rows that the layout does not select, or in which one is missing or impossible, are
 // dropped and counted in the run's report. Its first stage has the rows read.
 func (c *Catalog) Galaxies() pipeline.Source { return c.galaxiesOf(fileRows{Catalog: c}, nil) }
 

@@ -38,8 +38,12 @@ func TestInvalidRowsAreCountedAndPlaced(t *testing.T) {
 
 func TestSchechterIntegratesToTheGammaFunction(t *testing.T) {
 	s := catalog.Schechter{Alpha: 1, MStar: -20, MBright: -26, MFaint: 0, PhiStar: 0.01}
-	host := s.LuminosityPower(2)
-	total := quad.Fixed(func(m float64) float64 { return s.Density(m) * host.Weight(m) }, s.MBright, s.MFaint, 300, nil, 0)
+	host := func(m float64) float64 {
+		var weight [1]float64
+		s.LuminosityPower(2).Weights(weight[:], catalog.Galaxies{Z: []float64{0}, Magnitude: []float64{m}})
+		return weight[0]
+	}
+	total := quad.Fixed(func(m float64) float64 { return s.Density(m) * host(m) }, s.MBright, s.MFaint, 300, nil, 0)
 	testenv.Near(t, "integral", total, 0.01*math.Gamma(4), 1e-9)
 }
 

@@ -29,6 +29,7 @@ func newConversion(s *scheme) *conversion {
 			c.need(band.transmission, table.Float)
 		}
 	}
+	c.needExtras()
 	for _, f := range s.filters {
 		if f.label != "" {
 			if column := &c.selection[c.need(f.column, table.Label)]; !slices.Contains(column.Labels, f.label) {
@@ -80,8 +81,17 @@ func (c *conversion) operator() pipeline.Operator {
 		b.z, b.sigma = pipeline.Write[float64](binder, Z, ""), pipeline.Write[float64](binder, SigmaZ, "")
 		b.bindCoordinates()
 		b.bindMagnitudes()
-		b.bindRedshifts()
-		b.bindErrors()
+		b.bindExtras()
+		switch {
+		case c.distribution != nil:
+			b.bindDistribution()
+		case c.Kind == Samples:
+			b.bindRedshifts()
+			b.then(func(batch *pipeline.Batch) { clear(b.sigma.Of(batch)) })
+		default:
+			b.bindRedshifts()
+			b.bindErrors()
+		}
 		if c.sparse {
 			b.dropMissing("without a redshift", b.z)
 		}
@@ -169,29 +179,32 @@ func (b *binding) bindCoordinates() {
 	})
 }
 
+func (b *binding) bindMagnitude(name string, band bandColumn) pipeline.Output[float64] {
+	output := pipeline.Write[float64](b.binder, name, "")
+	if b.load(output, band.column, false); band.transmission == "" {
+		return output
+	}
+	transmissions := b.input(band.transmission)
+	b.then(func(batch *pipeline.Batch) {
+		values := output.Of(batch)
+		for row, transmission := range transmissions.Of(batch) {
+			if flux := values[row]; flux > 0 && transmission > 0 {
+				values[row] = nanomaggyMagnitude + band.offset - math.Log(flux/transmission)/lnPerMagnitude
+			} else {
+				values[row] = math.NaN()
+			}
+		}
+	})
+	return output
+}
+
 func (b *binding) bindMagnitudes() {
 	for i, band := range b.bands {
 		name := Magnitude
 		if i > 0 {
 			name = magnitudeColumn(band.name)
 		}
-		output := pipeline.Write[float64](b.binder, name, "")
-		b.magnitudes = append(b.magnitudes, output)
-		b.load(output, band.column, false)
-		if band.transmission == "" {
-			continue
-		}
-		transmissions := b.input(band.transmission)
-		b.then(func(batch *pipeline.Batch) {
-			values := output.Of(batch)
-			for row, transmission := range transmissions.Of(batch) {
-				if flux := values[row]; flux > 0 && transmission > 0 {
-					values[row] = nanomaggyMagnitude + band.offset - math.Log(flux/transmission)/lnPerMagnitude
-				} else {
-					values[row] = math.NaN()
-				}
-			}
-		})
+		b.magnitudes = append(b.magnitudes, b.bindMagnitude(name, band))
 	}
 	switch name := b.bands[0].name; {
 	case len(b.bands) > 1:

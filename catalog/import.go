@@ -51,6 +51,9 @@ type ImportReport struct {
 // call goes on from there, and gives the same bytes. A second call for the same
 // path waits for the first.
 func (c *Catalog) Import(ctx context.Context, path string, options ImportOptions) (ImportReport, error) {
+	if c.layout.Kind == Samples {
+		return ImportReport{}, errors.New("a catalogue of samples needs no import; name it in the analysis file, whose first run gathers and sorts it")
+	}
 	all, err := c.allBands()
 	if err != nil {
 		return ImportReport{}, err

@@ -108,6 +108,7 @@ func (s *scheme) dropApplied(applied Layout) error {
 	if s.RedshiftError != applied.RedshiftError {
 		left.RedshiftError = s.RedshiftError
 	}
+	err := s.afterImport(&left, applied)
 	s.Layout = left
-	return nil
+	return err
 }

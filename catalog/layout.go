@@ -1,6 +1,7 @@
 package catalog
 
 import (
+	"cmp"
 	"fmt"
 	"maps"
 	"math"
@@ -44,6 +45,22 @@ type Layout struct {
 	// `TYPE != "PSF"`. A missing value meets none. The standard names stand for
 	// the values after conversion, and any other for a column of the file.
 	Where []string `json:"where,omitempty"`
+
+	// Kind is [Normal], the default, or [Samples], [Quantiles] or [Grid].
+	Kind string `json:"kind,omitempty"`
+	// Distribution lists the columns of quantiles or densities, or names one Parquet list of them.
+	Distribution []string `json:"distribution,omitempty"`
+	// Levels are the probabilities of the quantiles. Grid has the redshifts of
+	// the densities, or just the first and the last if they are evenly spaced.
+	Levels []float64 `json:"levels,omitempty"`
+	Grid   []float64 `json:"grid,omitempty"`
+	// Properties are streamed under their names. A row that lacks one is dropped.
+	Properties map[string]Property `json:"properties,omitempty"`
+	// Further lists bands to stream under [ApparentIn]. They are NaN where a row has none.
+	Further []string `json:"further_bands,omitempty"`
+
+	// gathered is set for the file that [Catalog.Gather] wrote.
+	gathered bool
 }
 
 // The words that a layout's settings take.
@@ -70,6 +87,7 @@ func (l Layout) Check() error {
 		{"unit of angles", l.Angles, []string{Degrees, radians}},
 		{"unit of redshift", l.RedshiftUnit, []string{Z, kmPerSecond}},
 		{"frame", l.Frame, []string{cmbFrame, heliocentric}},
+		{"kind", l.Kind, []string{Normal, Samples, Quantiles, Grid}},
 	} {
 		if choice.given != "" && !slices.Contains(choice.words, choice.given) {
 			return fmt.Errorf("unknown %s %q; %s", choice.what, choice.given, suggest.Remedy(choice.given, choice.words))
@@ -93,7 +111,7 @@ func (l Layout) Check() error {
 			return err
 		}
 	}
-	return l.checkBands()
+	return cmp.Or(l.checkBands(), l.checkExtras())
 }
 
 func (l Layout) checkBands() error {
@@ -136,6 +154,12 @@ type reading struct {
 	cautions []string
 	// ra, dec and healpix are columns of the file by which rows may be skipped, or "".
 	ra, dec, healpix string
+
+	extras []extra
+	// nodes are the levels or the redshifts of a distribution.
+	nodes []float64
+	// lists is set if each row has a galaxy's samples, and gathered if [Catalog.Gather] wrote them.
+	lists, gathered bool
 }
 
 // open reads the head of a file. With allBands the reading has every band on
@@ -177,7 +201,7 @@ func (l Layout) resolve(t table.Table, preset string, allBands bool) (*reading, 
 	if err := s.chooseBands(allBands); err != nil {
 		return nil, err
 	}
-	for _, step := range []func() error{s.findColumns, s.settleCoordinates, s.settleRedshifts, s.checkFrame, s.addFilters} {
+	for _, step := range []func() error{s.openLists, s.chooseDistribution, s.chooseExtras, s.findColumns, s.settleCoordinates, s.settleRedshifts, s.checkFrame, s.addFilters} {
 		if err := step(); err != nil {
 			return nil, err
 		}

@@ -28,6 +28,14 @@ type scheme struct {
 	sparse, sparseBands bool
 	filters             []filter
 
+	// further bands, extras, a distribution's columns and an id are streamed beside the standard columns.
+	further      []bandColumn
+	extras       []extra
+	distribution []string
+	nodes        []float64
+	id           *table.Column
+	lists        bool
+
 	errorModel      *errorModel
 	errorIsVelocity bool
 
@@ -121,9 +129,11 @@ func (s *scheme) chooseBands(all bool) error {
 				s.table.Path(), others[0].column, magnitudeColumn(s.Band), s.Band))
 		}
 	}
-	s.bands = []bandColumn{first}
+	if s.bands = []bandColumn{first}; !all {
+		return s.chooseFurther(offered)
+	}
 	for _, band := range offered {
-		if all && band.name != first.name && band.name != "" && (s.Band == "" || s.Magnitudes[band.name] != "") {
+		if band.name != first.name && band.name != "" && (s.Band == "" || s.Magnitudes[band.name] != "") {
 			s.bands = append(s.bands, band)
 		}
 	}
@@ -166,9 +176,14 @@ type role struct {
 	column *string
 }
 
+func (s *scheme) isNormal() bool { return s.Kind == "" || s.Kind == Normal }
+
 func (s *scheme) roles() []role {
-	roles := []role{{RA, &s.Columns.RA}, {Dec, &s.Columns.Dec}, {Z, &s.Columns.Z}}
-	if s.RedshiftError == "" {
+	roles := []role{{RA, &s.Columns.RA}, {Dec, &s.Columns.Dec}}
+	if s.distribution == nil {
+		roles = append(roles, role{Z, &s.Columns.Z})
+	}
+	if s.RedshiftError == "" && s.isNormal() {
 		roles = append(roles, role{SigmaZ, &s.Columns.SigmaZ})
 	}
 	roles = append(roles, role{Magnitude, &s.bands[0].column})
@@ -238,11 +253,12 @@ func (s *scheme) remedyFor(absent []role) string {
 func (s *scheme) converts() bool {
 	return s.Angles == radians || s.Coordinates == galactic || s.RedshiftUnit == kmPerSecond || s.errorIsVelocity ||
 		s.Frame == heliocentric || s.errorModel != nil || len(s.Missing) > 0 || len(s.filters) > 0 ||
-		s.sparse || s.sparseBands || len(s.bands) > 1
+		s.sparse || s.sparseBands || len(s.bands) > 1 || !s.isNormal() || len(s.extras)+len(s.further) > 0
 }
 
 func (s *scheme) reading() (*reading, error) {
 	r := &reading{table: s.table, files: s.files, recipe: s.recipe(), cautions: s.cautions}
+	r.extras, r.nodes, r.lists, r.gathered = s.extras, s.nodes, s.lists, s.gathered
 	for _, band := range s.bands {
 		r.bands = append(r.bands, band.name)
 	}
@@ -257,6 +273,9 @@ func (s *scheme) reading() (*reading, error) {
 			{Name: SigmaZ, From: s.Columns.SigmaZ},
 			{Name: Magnitude, From: s.bands[0].column},
 		}
+	}
+	if s.id != nil {
+		r.selection = append(r.selection, *s.id)
 	}
 	r.selection = append(r.selection, table.Column{Name: positionColumn, Kind: table.Position})
 	if _, _, err := table.Resolve(s.table, r.selection); err != nil {
@@ -283,7 +302,7 @@ func (s *scheme) recipe() string {
 	preset := s.title != "" && s.title != importedTitle
 	add(s.Angles == radians, "angles in radians")
 	add(s.Coordinates == galactic, "galactic coordinates, turned to ICRS")
-	add(preset && s.exactZ == "", "z from %s", s.Columns.Z)
+	add(preset && s.exactZ == "" && s.distribution == nil, "z from %s", s.Columns.Z)
 	add(s.exactZ != "", "z from %s, or else %s", s.exactZ, s.Columns.Z)
 	add(s.RedshiftUnit == kmPerSecond, "%s in km/s", s.Columns.Z)
 	add(s.Frame == heliocentric, "heliocentric redshifts, moved to the CMB frame")
@@ -295,7 +314,7 @@ func (s *scheme) recipe() string {
 	case s.exactZ != "":
 		add(true, "sigma_z = 0 with %s, or else %s", s.exactZ, s.Columns.SigmaZ)
 	default:
-		add(preset, "sigma_z from %s", s.Columns.SigmaZ)
+		add(preset && s.isNormal(), "sigma_z from %s", s.Columns.SigmaZ)
 	}
 	add(s.errorIsVelocity, "%s in km/s", s.Columns.SigmaZ)
 	var sources, conditions []string

@@ -82,7 +82,7 @@ func (s *Survey) HoldsIn(other cosmology.Parameters) bool {
 	return forLight(other) == s.cosmology.Parameters()
 }
 
-// Modulus is the apparent minus the absolute magnitude at redshift z, K-correction included.
+// Modulus is the apparent minus the absolute magnitude at redshift z, corrections included.
 func (s *Survey) Modulus(z float64) float64 { return s.moduli.At(z) }
 
 // AbsoluteMagnitudes fills out with those that an apparent magnitude stands for at
@@ -93,7 +93,7 @@ func (s *Survey) AbsoluteMagnitudes(out []float64, apparent float64, z []float64
 }
 
 func (s *Survey) exactModulus(z float64) float64 {
-	return 5/math.Ln10*math.Log(s.cosmology.LuminosityDistance(z)) + 25 + s.band.KCorrection.At(z)
+	return 5/math.Ln10*math.Log(s.cosmology.LuminosityDistance(z)) + 25 + s.band.Correction(z)
 }
 
 // RedshiftAt inverts [Survey.Modulus], and clamps the result to the survey's redshifts.

@@ -105,7 +105,7 @@ func (s *scheme) settleRedshifts() error {
 			return err
 		}
 		s.errorModel = &model
-	} else {
+	} else if s.isNormal() {
 		stated, err := s.isVelocity(s.Columns.SigmaZ)
 		if err != nil {
 			return err

@@ -50,7 +50,11 @@ func nextDoubtful(columns *[len(validRanges)][]float64, start int) int {
 // galaxiesOf converts and validates a source of [fileRows]. It counts the
 // magnitudes that it makes missing in blanked, unless that is nil.
 func (c *Catalog) galaxiesOf(rows pipeline.Source, blanked *atomic.Int64) pipeline.Source {
-	return pipeline.Through(rows, append(slices.Clip(c.model.convert), c.validate(blanked))...)
+	steps := append(slices.Clip(c.model.convert), c.validate(blanked))
+	if len(c.model.extras) > 0 {
+		steps = append(steps, c.validateExtras())
+	}
+	return pipeline.Through(rows, steps...)
 }
 
 // The two ways in which a value fails.
@@ -59,6 +63,10 @@ const (
 	impossible
 )
 
+func faultsOf(column string) [2]string {
+	return [2]string{missing: "with a missing or NaN " + column, impossible: "with an impossible " + column}
+}
+
 func (c *Catalog) validate(blanked *atomic.Int64) pipeline.Operator {
 	return pipeline.Map("Validate", func(b *pipeline.Binder) pipeline.Kernel {
 		var inputs [len(validRanges)]pipeline.Input[float64]
@@ -66,11 +74,13 @@ func (c *Catalog) validate(blanked *atomic.Int64) pipeline.Operator {
 		var reasons [len(validRanges)][2]pipeline.Reason
 		for i, valid := range validRanges {
 			inputs[i] = pipeline.Read[float64](b, valid.column, "")
-			texts[i] = [2]string{missing: "with a missing or NaN " + valid.column, impossible: "with an impossible " + valid.column}
+			texts[i] = faultsOf(valid.column)
 			reasons[i] = [2]pipeline.Reason{b.Reason(texts[i][missing]), b.Reason(texts[i][impossible])}
 		}
 		positions := pipeline.Read[int64](b, positionColumn, "")
-		b.Remove(positionColumn)
+		if len(c.model.extras) == 0 && !c.keepsPositions {
+			b.Remove(positionColumn)
+		}
 		cleanBands := bindBands(b, c.model.bands)
 		return func(batch *pipeline.Batch) error {
 			var columns [len(validRanges)][]float64
@@ -183,6 +193,11 @@ func (c *Catalog) FirstDropped(reason string) string {
 	if !ok {
 		return ""
 	}
+	return c.place(position)
+}
+
+// place puts a position of [fileRows] into words.
+func (c *Catalog) place(position int64) string {
 	i, within := c.locate(position)
 	r, err := c.reading(i)
 	if err != nil {

@@ -27,6 +27,8 @@ type Analysis struct {
 	lists    []string // files of events or parameters that it names
 
 	catalog *catalogSettings // nil for spectral and bright sirens alone
+	// gridded is the file of a prior that stands in for a catalogue, or "".
+	gridded string
 	mapping prior.MapSettings
 	density string // a file
 	// countDensity has the density counted from the catalogue instead.
@@ -40,6 +42,7 @@ type Analysis struct {
 
 	evaluator     likelihood.Evaluator
 	smoothOutside bool
+	skyAverage    bool
 	kernel        string
 	guards        guards
 
@@ -61,10 +64,10 @@ func Load(path string, overrides ...string) (*Analysis, error) {
 	seed := int64(1)
 	root.Int("seed", &seed, 0, math.MaxInt64)
 	a.sampling.Seed = uint64(seed)
-	fromGwcosmo := root.Table("gwcosmo")
+	fromGwcosmo, galaxies := root.Table("gwcosmo"), root.Table("catalog")
 	a.readInference(root.Table("inference"))
-	a.readModel(root.Table("model"), root.Table("parameters"), fromGwcosmo)
-	a.readCatalog(root.Table("catalog"))
+	a.readModel(root.Table("model"), root.Table("parameters"), fromGwcosmo, galaxies)
+	a.readCatalog(galaxies)
 	a.readMap(root.Table("map"))
 	a.readPrior(root.Table("prior"))
 	a.readLikelihood(root.Table("likelihood"))
@@ -75,6 +78,9 @@ func Load(path string, overrides ...string) (*Analysis, error) {
 	}
 	return a, nil
 }
+
+// usesSky reports whether events can meet galaxies.
+func (a *Analysis) usesSky() bool { return a.catalog != nil || a.gridded != "" }
 
 // readPath resolves a path against the analysis file's folder.
 func (a *Analysis) readPath(t *document.Table, key string, target *string) {
@@ -134,6 +140,7 @@ func (a *Analysis) readPrior(t *document.Table) {
 	a.keepSamples = true
 	t.Bool("keep_samples", &a.keepSamples)
 	a.readEpsilonRange(t)
+	a.readLeeway(t)
 	if samples < 10 && a.sampling.Draws == operators.Lattice {
 		a.warnings = append(a.warnings, t.Place("samples_per_galaxy")+
 			`: a lattice of fewer than 10 samples distorts each galaxy's redshift error; use more, or draws = "random"`)
@@ -146,12 +153,8 @@ func (a *Analysis) readEpsilonRange(t *document.Table) {
 	if t.Pair("epsilon_range", &r) && !(-prior.MaxEpsilon <= r[0] && r[0] <= r[1] && r[1] <= prior.MaxEpsilon) {
 		t.Failf("epsilon_range", "%g must rise, and lie between -%d and %[2]d", r, prior.MaxEpsilon)
 	}
-	p := a.model.parameters[epsilon]
-	own := []float64{p.value}
-	if p.prior != nil {
-		own = p.prior.Nodes(2)
-	}
-	a.epsilonRange = [2]float64{max(min(r[0], own[0]), -prior.MaxEpsilon), min(max(r[1], own[len(own)-1]), prior.MaxEpsilon)}
+	own := a.model.parameters[epsilon].ends()
+	a.epsilonRange = [2]float64{max(min(r[0], own[0]), -prior.MaxEpsilon), min(max(r[1], own[1]), prior.MaxEpsilon)}
 }
 
 func (a *Analysis) readLikelihood(t *document.Table) {
@@ -159,10 +162,16 @@ func (a *Analysis) readLikelihood(t *document.Table) {
 	t.Choice("evaluator", &evaluator, string(likelihood.Condensed), string(likelihood.Stream))
 	t.Choice("outside_catalog", &outside, "sum", "kde")
 	t.Choice("kernel", &a.kernel, "scott", "variance_preserving")
-	t.Choice("selection_prior", &selection, "uniform")
+	t.Choice("selection_prior", &selection, "uniform", "sky_average")
 	a.evaluator, a.smoothOutside = likelihood.Evaluator(evaluator), outside == "kde"
 	if a.evaluator == likelihood.Stream && a.catalog != nil && !a.keepSamples {
 		t.Failf("evaluator", "stream reads the prior's samples, which prior.keep_samples = false leaves out; change one of the two")
+	}
+	switch a.skyAverage = selection == "sky_average"; {
+	case a.skyAverage && !a.usesSky():
+		t.Failf("selection_prior", "sky_average is that of a catalogue's prior; add [catalog], or leave it out")
+	case a.reweights() && !a.keepSamples:
+		t.Failf("", "this analysis reweights the prior's samples, which prior.keep_samples = false leaves out; keep them")
 	}
 	a.guards = guards{injectionsPerEvent: 4, eventSamples: 10}
 	t.NonNegative("min_injections_per_event", &a.guards.injectionsPerEvent)

@@ -46,7 +46,6 @@ func TestMistakesInTheFileNameTheirLine(t *testing.T) {
 		{"alpha = 2", "alpha = nan", "line 32: parameters.alpha: must be a finite number"},
 		{"alpha = 2", "alpha = [1, 3]", "line 32: parameters.alpha: a range needs its prior's name"},
 		{"alpha = 2", "Xi0 = 2", `Xi0 needs gravity = "xi0_n"`},
-		{"alpha = 2", "Omega_m = { uniform = [0.1, 0.5], points = 3 }", "cannot follow a free Omega_m"},
 		{"[20, 140]", "[140, 20]", "line 31: parameters.H0.uniform: [140, 20] must be finite, with the lower end first"},
 		{"points = 25", "point = 25", `did you mean "points"?`},
 		{"[injections]", "[[event]]\nname = \"one\"\n[injections]", "line 23: event.name: one is given twice"},

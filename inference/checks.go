@@ -65,9 +65,12 @@ func (j *job) checkFootprints(d *data, l *Likelihood) {
 		}
 	}
 	if using == 0 {
-		if j.model.parameters[epsilon].prior != nil {
-			j.warnf("epsilon is free, but no event uses a catalogue, so the data say nothing about it")
+		if i := slices.IndexFunc(j.model.free(), j.model.isHostParameter); i >= 0 && !j.model.hosts.perHost && !j.skyAverage {
+			j.warnf("%s is free, but no event uses a catalogue, so the data say nothing about it", j.model.free()[i])
 		}
+		return
+	} else if d.gridded != nil {
+		j.infof("likelihood: the gridded prior informs %d of %s", using, count(len(d.events), "event"))
 		return
 	}
 	listed, expected := l.galaxies()

@@ -27,8 +27,9 @@ const (
 // Those then count neither as listed nor as missing. Neither of its tests depends on phi_star.
 func (j *job) checkDepth(ctx context.Context, p *prior.Prior) error {
 	defer profile.Step(ctx, "checking the catalogue's depth")()
-	if p == nil || j.catalog.threshold == nil && j.catalog.thresholdFile == "" {
-		return nil // a median cannot be too deep
+	// A median cannot be too deep, and the tests know of no other selection.
+	if p == nil || j.catalog.isMedian() || !j.catalog.selection.IsZero() {
+		return nil
 	}
 	name, density := j.catalog.thresholdFile, predictedDensity(p.Survey())
 	if name == "" {

@@ -6,6 +6,8 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/sirenflow/sirenflow/astro/healpix"
+	"github.com/sirenflow/sirenflow/catalog"
 	"github.com/sirenflow/sirenflow/gw"
 	"github.com/sirenflow/sirenflow/inference/likelihood"
 	"github.com/sirenflow/sirenflow/inference/prior"
@@ -21,6 +23,11 @@ type data struct {
 	groups     []group
 	dropped    map[string]int64 // of all groups' injections, by reason
 	prior      *prior.Prior     // nil without a catalogue
+	// population is nil where a Schechter function stands for the missing galaxies.
+	population catalog.Population
+	// gridded, if set, stands in for the prior in the cells of good.
+	gridded *prior.Gridded
+	good    *healpix.Map
 }
 
 // load reads the small inputs first, so that a fault in one is found before the catalogue is streamed.
@@ -47,6 +54,11 @@ func (j *job) load(ctx context.Context) (*data, error) {
 	j.describe(d)
 	j.crossCheck(d)
 	j.checkSkyMaps(d.events, skyMaps)
+	if d.population, err = j.readPopulation(ctx); err != nil {
+		return nil, err
+	} else if j.gridded != "" {
+		return d, j.openGridded(d, skyMaps)
+	}
 	if j.catalog != nil {
 		d.prior, err = j.buildPrior(ctx, skyMaps, d.events, false)
 	}
@@ -84,7 +96,7 @@ func (j *job) readSkyMaps(ctx context.Context) ([]*gw.SkyMap, error) {
 	skyMaps := make([]*gw.SkyMap, len(j.events))
 	return skyMaps, j.eachEvent("reading sky maps", func(i int, options pipeline.Options) (err error) {
 		e := &j.events[i]
-		if j.catalog == nil || e.counterpart != nil || !e.hasSkyMap() {
+		if !j.usesSky() || e.counterpart != nil || !e.hasSkyMap() {
 			if e.skyMap != "" {
 				_, err = paths.StatFile(e.skyMap)
 			}

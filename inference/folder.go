@@ -9,6 +9,7 @@ import (
 	"path/filepath"
 	"slices"
 
+	"github.com/sirenflow/sirenflow/catalog"
 	"github.com/sirenflow/sirenflow/internal/atomicfile"
 	"github.com/sirenflow/sirenflow/internal/disk"
 	"github.com/sirenflow/sirenflow/internal/paths"
@@ -27,18 +28,31 @@ const (
 	checkpointFile = "sampler.checkpoint"
 	plotFile       = "plots/posterior.png"
 	summaryFile    = "summary.json"
+	// These are for a catalogue of samples.
+	gatheredFile, gatheredRecordFile = "gathered.parquet", "gathered.json"
 )
+
+// furtherMediansFile takes a band's place among the further ones, from 0.
+func furtherMediansFile(band int) string { return fmt.Sprintf("thresholds-%d.fits", band+2) }
 
 func (j *job) output(name string) string { return filepath.Join(j.Out, name) }
 
 // inputs lists the files that the analysis names, but for the catalogue's own.
 func (a *Analysis) inputs() []string {
-	files := []string{a.injections.Path}
+	files := []string{a.injections.Path, a.gridded}
 	for _, e := range a.events {
 		files = append(files, e.samples.Path, e.skyMap, e.injections.Path)
 	}
-	if a.catalog != nil {
-		files = append(files, a.catalog.thresholdFile, a.density)
+	if c := a.catalog; c != nil {
+		files = append(files, c.thresholdFile, a.density)
+		for _, d := range c.further {
+			if d != nil {
+				files = append(files, d.thresholdFile)
+			}
+		}
+		if c.table != nil {
+			files = append(files, c.table.Path)
+		}
 	}
 	seen := map[string]bool{"": true}
 	return slices.DeleteFunc(append(files, a.lists...), func(path string) bool {
@@ -61,10 +75,18 @@ func (j *job) makeOut(ctx context.Context) (err error) {
 		return fmt.Errorf("cannot make the output folder %w; choose another with --out", paths.Explain(j.Out, err))
 	}
 	inputs := j.inputs()
-	if j.catalog != nil {
-		inputs = append(inputs, j.catalog.files...)
+	outputs := []string{mapFile, pixelsFile, mediansFile, densityFile, priorFolder, posteriorFile, bilbyFile, curvesFile}
+	if c := j.catalog; c != nil {
+		if inputs = append(inputs, c.files...); c.layout.Kind == catalog.Samples {
+			outputs = append(outputs, gatheredFile, gatheredRecordFile)
+		}
+		for k, d := range c.further {
+			if d != nil && d.isMedian() {
+				outputs = append(outputs, furtherMediansFile(k))
+			}
+		}
 	}
-	for _, name := range []string{mapFile, pixelsFile, mediansFile, densityFile, priorFolder, posteriorFile, bilbyFile, curvesFile} {
+	for _, name := range outputs {
 		output, err := os.Stat(j.output(name))
 		if err != nil || name == mediansFile && (j.catalog == nil || j.catalog.thresholdFile != "") || name == densityFile && !j.countDensity {
 			continue

@@ -13,7 +13,6 @@ import (
 	"strings"
 
 	"github.com/sirenflow/sirenflow/astro/healpix"
-	"github.com/sirenflow/sirenflow/catalog"
 	"github.com/sirenflow/sirenflow/formats/fits"
 	"github.com/sirenflow/sirenflow/gw"
 	"github.com/sirenflow/sirenflow/inference/prior"
@@ -65,7 +64,9 @@ func (a *Analysis) Prior(ctx context.Context, options Options) (*prior.Prior, er
 }
 
 func (j *job) skyMapsForCatalog(ctx context.Context) ([]*gw.SkyMap, error) {
-	if j.catalog == nil {
+	if j.gridded != "" {
+		return nil, fmt.Errorf("%s: has a gridded prior, which needs no building; use run", j.path)
+	} else if j.catalog == nil {
 		return nil, fmt.Errorf("%s: there is no [catalog] section, so there is no map or prior to make; add one, or use run", j.path)
 	}
 	return j.readSkyMaps(ctx)
@@ -78,6 +79,9 @@ func (j *job) buildPrior(ctx context.Context, skyMaps []*gw.SkyMap, events []gw.
 		return nil, err
 	}
 	recipe.Events, recipe.Epsilon, recipe.DiscardSamples = events, j.epsilonRange, !j.keepSamples
+	if j.reweights() {
+		recipe.Events = nil // so that no condensed form is stored
+	}
 	recipe.Thorough, recipe.Info = thorough, j.Info
 	p, work, err := recipe.Build(ctx, j.Resources, j.output(priorFolder))
 	if err != nil {
@@ -101,23 +105,42 @@ func (j *job) buildPrior(ctx context.Context, skyMaps []*gw.SkyMap, events []gw.
 
 func (j *job) recipe(ctx context.Context, skyMaps []*gw.SkyMap) (r prior.Recipe, err error) {
 	defer profile.Step(ctx, "map")()
-	r.Survey, r.Sampling = j.catalog.survey, j.sampling
-	if r.Catalog, err = catalog.Open(j.catalog.layout, j.catalog.files...); err != nil {
+	r.Survey, r.Sampling, r.Selection, r.Leeway = j.catalog.survey, j.sampling, j.catalog.selection, j.catalog.leeway
+	if r.Catalog, err = j.openCatalog(ctx); err != nil {
 		return r, err
 	}
-	if recipe := r.Catalog.Recipe(); recipe != "" {
-		j.infof("catalogue: %s", recipe)
-	}
-	j.warnAll(r.Catalog.Cautions())
 	skyMaps = slices.DeleteFunc(slices.Clone(skyMaps), func(m *gw.SkyMap) bool { return m == nil })
 	thresholds, density, err := j.depths(ctx, r.Catalog, skyMaps)
 	if err != nil {
 		return r, err
 	}
-	if r.Map, err = prior.NewMap(j.mapping, skyMaps, thresholds, density); err == nil {
+	if r.Depths, err = j.furtherDepths(ctx, r.Catalog, skyMaps); err != nil {
+		return r, err
+	}
+	if r.Map, err = prior.NewMap(j.mapping, skyMaps, thresholds, density); err != nil {
+		return r, err
+	}
+	if r.Map, err = r.Covered(); err == nil {
 		j.explainEmptyMap(r.Map, skyMaps, density != nil)
 	}
 	return r, err
+}
+
+// openGridded uses the prior in all the events' GOOD pixels.
+func (j *job) openGridded(d *data, skyMaps []*gw.SkyMap) (err error) {
+	if d.gridded, err = prior.OpenGridded(j.gridded, cosmologyOf(j.model.fixed())); err != nil {
+		return err
+	}
+	cells := j.mapping.Region(slices.DeleteFunc(slices.Clone(skyMaps), func(m *gw.SkyMap) bool { return m == nil }))
+	j.infof("gridded prior: nside %d, %d redshifts; the events have %s", 1<<d.gridded.Order(), len(d.gridded.Redshifts()), count(len(cells), "GOOD pixel"))
+	d.good, err = healpix.NewMap(cells, make([]float64, len(cells)))
+	return err
+}
+
+func (j *job) warnOfInvalid(first map[string]string, dropped map[string]int64) {
+	for _, reason := range slices.Sorted(maps.Keys(first)) {
+		j.warnf("%s: dropped %s %s, of which this is the first", first[reason], count(int(dropped[reason]), "row"), reason)
+	}
 }
 
 func (j *job) explainEmptyMap(m *healpix.Map, skyMaps []*gw.SkyMap, byDensity bool) {
@@ -125,10 +148,13 @@ func (j *job) explainEmptyMap(m *healpix.Map, skyMaps []*gw.SkyMap, byDensity bo
 		return
 	}
 	var causes []string
-	if c := j.catalog; c.threshold == nil && c.thresholdFile == "" {
+	if c := j.catalog; c.isMedian() {
 		causes = append(causes, fmt.Sprintf("too few galaxies with a magnitude in band %s for a median", c.survey.Band().Name))
 	} else if c.thresholdFile != "" {
 		causes = append(causes, "no threshold")
+	}
+	if slices.ContainsFunc(j.catalog.further, func(d *depth) bool { return d != nil }) {
+		causes = append(causes, "no threshold in a further band")
 	}
 	if byDensity {
 		causes = append(causes, "fewer galaxies than map.min_galaxies")
@@ -160,9 +186,7 @@ func (j *job) describeCatalog(counts prior.Counts, pixels int) {
 	if len(counts.Dropped) > 0 {
 		j.infof("  dropped: %s", describeDropped(counts.Dropped))
 	}
-	for _, reason := range slices.Sorted(maps.Keys(counts.FirstInvalid)) {
-		j.warnf("%s: dropped %s %s, of which this is the first", counts.FirstInvalid[reason], count(int(counts.Dropped[reason]), "row"), reason)
-	}
+	j.warnOfInvalid(counts.FirstInvalid, counts.Dropped)
 	if pixels > 0 && counts.Galaxies == 0 {
 		j.warnf("no galaxy passes the threshold in the GOOD pixels, which therefore count as empty; check the threshold, and that ra and dec are in degrees")
 	}

@@ -38,10 +38,12 @@ func (j *job) scanGrid(ctx context.Context, l *Likelihood, p *posterior) error {
 	if err != nil {
 		return err
 	}
-	// A batch has several populations for each worker, each with all its epsilons.
+	// A batch has several populations for each worker, each with all its hosts.
 	batch := 8 * workers.Count(j.Resources.Workers)
-	if last := len(p.names) - 1; p.names[last] == epsilon {
-		batch *= len(grid.Nodes(last))
+	for axis, name := range p.names {
+		if j.model.isHostParameter(name) {
+			batch = min(batch*len(grid.Nodes(axis)), 1<<14)
+		}
 	}
 	var accepted, allowed []float64 // logarithms
 	var widened, coarse []int

@@ -121,7 +121,10 @@ func (a *Analysis) warnOfUnused(path string, unused []string) {
 	if len(unused) == 0 {
 		return
 	}
-	absent := slices.DeleteFunc(slices.Clone(a.model.names), func(name string) bool { _, ok := a.model.listed[name]; return ok })
+	absent := slices.DeleteFunc(slices.Clone(a.model.names), func(name string) bool {
+		_, ok := a.model.listed[name]
+		return ok || slices.Contains(schechterParameters, name)
+	})
 	for i, name := range unused {
 		if remedy := suggest.Remedy(name, absent); len(name) > 3 && strings.HasSuffix(remedy, "?") {
 			unused[i] += " (" + remedy + ")"

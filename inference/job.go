@@ -9,6 +9,7 @@ import (
 	"strings"
 	"sync"
 
+	"github.com/sirenflow/sirenflow/catalog"
 	"github.com/sirenflow/sirenflow/internal/workers"
 	"github.com/sirenflow/sirenflow/pipeline"
 )
@@ -35,6 +36,9 @@ type job struct {
 	// galaxiesChanged is set while the map or the prior is newer than any summary.
 	galaxiesChanged bool
 	raised          []string // warnings, without repeats
+	// A catalogue of samples is read through a gathered copy. These are its own files, and what gathering dropped.
+	sampleFiles    []catalog.Checksum
+	droppedSamples map[string]int64
 }
 
 func (a *Analysis) start(options Options) *job {

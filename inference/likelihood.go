@@ -2,10 +2,12 @@ package inference
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"math"
 	"slices"
 
+	"github.com/sirenflow/sirenflow/catalog"
 	"github.com/sirenflow/sirenflow/gw/population"
 	"github.com/sirenflow/sirenflow/inference/likelihood"
 	"github.com/sirenflow/sirenflow/internal/profile"
@@ -20,6 +22,8 @@ type Likelihood struct {
 	model  *model
 	guards guards
 	events []string
+	// population is nil where a Schechter function stands for the missing galaxies.
+	population catalog.Population
 }
 
 // An Evaluation is the likelihood at one point, with the guards' verdicts on it.
@@ -76,8 +80,10 @@ func (j *job) likelihood(ctx context.Context, d *data) (*Likelihood, error) {
 		Prior:     d.prior,
 		Evaluator: j.evaluator, SmoothOutside: j.smoothOutside, Options: j.resources("reading the prior", ""),
 		PreserveVariance: j.kernel == "variance_preserving",
+		Gridded:          d.gridded, Good: d.good, Hosts: j.hostRange(d.population), SkyAverage: j.skyAverage,
+		Notice: func(line string) { j.warnf("%s", line) },
 	}
-	l := &Likelihood{groups: slices.Clone(d.groups), model: &j.model, guards: j.guards}
+	l := &Likelihood{groups: slices.Clone(d.groups), model: &j.model, guards: j.guards, population: d.population}
 	if err := l.layOut(ctx, config, d.events); err != nil {
 		return nil, err
 	}
@@ -112,7 +118,7 @@ func (l *Likelihood) galaxies() (listed, expected float64) {
 
 // Evaluate takes points with a value for each of the named columns, which
 // override the analysis file's parameters. Many points in one call are faster
-// than one at a time, and neighbours that differ only in epsilon are nearly free.
+// than one at a time, and neighbours that differ only in the hosts' parameters share most of their work.
 func (l *Likelihood) Evaluate(ctx context.Context, columns []string, points [][]float64) ([]Evaluation, error) {
 	defer profile.Calls(ctx, "likelihood calls", len(points))()
 	names, err := l.model.bind(columns)
@@ -123,15 +129,22 @@ func (l *Likelihood) Evaluate(ctx context.Context, columns []string, points [][]
 	var trials [][]likelihood.Trial // by population, then mass model
 	var valid []int                 // the points that have a trial
 	var invalid error
+	var open bool // whether the last trials are for the population in hand
 	for i, point := range points {
 		values, err := l.values(names, point)
 		if err != nil {
 			return nil, err
 		}
-		if i == 0 || !samePopulation(names, point, points[i-1]) {
+		open = open && l.model.samePopulation(names, point, points[i-1])
+		var hosts []likelihood.Hosts
+		if hosts, invalid = l.hostsFor(values); errors.Is(invalid, errUnsupported) {
+			return nil, invalid
+		}
+		// A trial's results come in the order of its points only if their hosts are all given one way.
+		if open = open && (hosts == nil) == (trials[len(trials)-1][0].Hosts == nil); invalid == nil && !open {
 			var byMass []likelihood.Trial
-			if byMass, invalid = l.model.trials(values); invalid == nil {
-				trials = append(trials, byMass)
+			if byMass, invalid = l.trials(values); invalid == nil {
+				trials, open = append(trials, byMass), true
 			}
 		}
 		if invalid != nil {
@@ -140,7 +153,9 @@ func (l *Likelihood) Evaluate(ctx context.Context, columns []string, points [][]
 		}
 		last := trials[len(trials)-1]
 		for mass := range last {
-			last[mass].Epsilons = append(last[mass].Epsilons, values[epsilon])
+			if last[mass].Hosts = append(last[mass].Hosts, hosts...); hosts == nil {
+				last[mass].Epsilons = append(last[mass].Epsilons, values[epsilon])
+			}
 		}
 		valid = append(valid, i)
 	}
@@ -177,9 +192,35 @@ func (l *Likelihood) values(names []string, point []float64) (population.Values,
 	return values, nil
 }
 
-func samePopulation(names []string, a, b []float64) bool {
+// hostsFor returns one set of hosts, or none where an epsilon says it all.
+func (l *Likelihood) hostsFor(values population.Values) ([]likelihood.Hosts, error) {
+	if l.model.isPlain(values, l.population) {
+		return nil, nil
+	}
+	hosts, err := l.model.hostsAt(values, l.population)
+	return []likelihood.Hosts{hosts}, err
+}
+
+// trials are the model's, with a rate for each comoving volume.
+func (l *Likelihood) trials(values population.Values) ([]likelihood.Trial, error) {
+	trials, err := l.model.trials(values)
+	if err != nil || !l.model.hosts.perHost {
+		return trials, err
+	}
+	hosts, err := l.model.hostsAt(values, l.population)
+	if err != nil {
+		return nil, err
+	}
+	rate, err := perHostRate(trials[0].Rate, hosts)
+	for i := range trials {
+		trials[i].Rate = rate
+	}
+	return trials, err
+}
+
+func (m *model) samePopulation(names []string, a, b []float64) bool {
 	for i, name := range names {
-		if name != epsilon && a[i] != b[i] {
+		if a[i] != b[i] && (m.hosts.perHost || !m.isHostParameter(name)) {
 			return false
 		}
 	}

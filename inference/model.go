@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"github.com/sirenflow/sirenflow/astro/cosmology"
+	"github.com/sirenflow/sirenflow/catalog"
 	"github.com/sirenflow/sirenflow/gw/population"
 	"github.com/sirenflow/sirenflow/inference/internal/document"
 	"github.com/sirenflow/sirenflow/inference/likelihood"
@@ -30,7 +31,8 @@ type model struct {
 	masses   []massModel
 	rate     population.RateModel
 	rateName string
-	// names lists every parameter. Epsilon is last, so that it varies fastest on a grid.
+	hosts    hostSettings
+	// names lists every parameter. The hosts' are last, so that they vary fastest on a grid.
 	names []string
 	// parameters has those that are given, come from a preset, or have a default.
 	parameters map[string]parameter
@@ -59,15 +61,14 @@ func cosmologyOf(given population.Values) cosmology.Parameters {
 	return c
 }
 
-func (a *Analysis) readModel(t, parameters, fromGwcosmo *document.Table) {
+func (a *Analysis) readModel(t, parameters, fromGwcosmo, galaxies *document.Table) {
 	m := &a.model
 	var mass string
-	gravity, host := "gr", "luminosity"
+	gravity := "gr"
 	t.Require("mass", "rate")
 	t.String("mass", &mass)
 	t.String("rate", &m.rateName)
 	t.Choice("gravity", &gravity, "gr", "xi0_n", "cm")
-	t.Choice("host", &host, "luminosity")
 	m.readPresets(t)
 	m.names = slices.Concat([]string{hubble}, expansionParameters, gravityParameters[gravity])
 	if t.Present() {
@@ -77,7 +78,8 @@ func (a *Analysis) readModel(t, parameters, fromGwcosmo *document.Table) {
 		}
 		t.Check("rate", m.addRate())
 	}
-	m.names = append(m.names, epsilon)
+	kind, _ := galaxies.Value("kind").(string)
+	m.readHosts(t, kind, galaxies.Present())
 	a.readGwcosmoParameters(fromGwcosmo)
 	a.readParameters(parameters, t.Place("preset"))
 }
@@ -130,6 +132,9 @@ func (m *model) resolve(name string) (string, error) {
 			return "", fmt.Errorf("%s needs gravity = %q under [model]", name, gravity)
 		}
 	}
+	if slices.Contains(schechterParameters, name) || name == epsilon {
+		return "", fmt.Errorf("%s weighs the galaxies of a catalogue, and this analysis has none that it could; check [catalog] and model.host", name)
+	}
 	return "", fmt.Errorf("the chosen models have no parameter %q; %s", name, suggest.Remedy(name, m.names))
 }
 
@@ -170,6 +175,7 @@ func (m *model) bind(columns []string) ([]string, error) {
 	for _, name := range m.names {
 		switch p, given := m.parameters[name]; {
 		case slices.Contains(names, name):
+		case !given && slices.Contains(schechterParameters, name):
 		case !given:
 			absent = append(absent, name)
 		case p.prior != nil:
@@ -213,5 +219,8 @@ func (m *model) allows(values population.Values) bool {
 		return false
 	}
 	_, err := m.trials(values)
-	return err == nil && math.Abs(values[epsilon]) <= prior.MaxEpsilon
+	if err == nil && m.hosts.name != catalog.LuminosityHosts {
+		_, err = m.hosts.model(values)
+	}
+	return err == nil && m.withinLeeway(values) && math.Abs(values[epsilon]) <= prior.MaxEpsilon
 }

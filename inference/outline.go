@@ -20,12 +20,19 @@ func (a *Analysis) Outline() (lines [][2]string) {
 	}
 	inputs := a.inputs()
 	if c := a.catalog; c != nil {
-		threshold := cmp.Or(c.thresholdFile, "median")
-		if c.threshold != nil {
-			threshold = fmt.Sprint(*c.threshold)
+		say("catalogue", "%s, band %s, threshold %s", strings.Join(c.files, ", "), c.survey.Band().Name, c.words())
+		for k, d := range c.further {
+			say("catalogue", "also band %s, threshold %s", c.layout.Further[k], d.words())
 		}
-		say("catalogue", "%s, band %s, threshold %s", strings.Join(c.files, ", "), c.survey.Band().Name, threshold)
+		for _, cut := range c.selection.Cuts {
+			say("catalogue", "colour cut %s", cut)
+		}
+		if c.table != nil {
+			say("catalogue", "missing galaxies from %s", c.table.Path)
+		}
 		inputs = append(inputs, c.files...)
+	} else if a.gridded != "" {
+		say("catalogue", "the gridded prior %s", a.gridded)
 	}
 	say("events", "%s", strings.Join(append([]string{fmt.Sprint(len(a.events))}, a.notes...), "; "))
 	for _, e := range a.events {
@@ -66,6 +73,16 @@ func (a *Analysis) Outline() (lines [][2]string) {
 		say("warning", "%s", warning)
 	}
 	return lines
+}
+
+func (d *depth) words() string {
+	switch {
+	case d == nil:
+		return "none"
+	case d.threshold != nil:
+		return fmt.Sprint(*d.threshold)
+	}
+	return cmp.Or(d.thresholdFile, "median")
 }
 
 func (a *Analysis) outlineEvent(e eventSettings) string {

@@ -44,7 +44,7 @@ func (l *Likelihood) mainTrials(columns []string, points [][]float64) ([]likelih
 		if err != nil {
 			return nil, err
 		}
-		byMass, err := l.model.trials(values)
+		byMass, err := l.trials(values)
 		if err != nil {
 			return nil, err
 		}

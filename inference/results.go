@@ -30,7 +30,7 @@ func (j *job) provenance(ctx context.Context, d *data) (Provenance, error) {
 		return Provenance{}, err
 	}
 	p := Provenance{Program: version.String(), Kernels: kernel.Name(), Settings: string(settings)}
-	if d.prior != nil {
+	if p.Inputs = slices.Clone(j.sampleFiles); d.prior != nil && p.Inputs == nil {
 		p.Inputs = slices.Clone(d.prior.Inputs())
 	}
 	for _, path := range j.inputs() {

@@ -32,7 +32,7 @@ func (l *Likelihood) roughScores(ctx context.Context, catalog *catalogTable, nam
 		if err != nil {
 			return nil, err
 		}
-		byMass, invalid := l.model.trials(values)
+		byMass, invalid := l.trials(values)
 		if invalid != nil {
 			scores[i] = math.Inf(-1)
 			continue

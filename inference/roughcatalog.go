@@ -11,7 +11,7 @@ import (
 )
 
 // A catalogTable has what the catalogue adds to ln L, by H0 and epsilon, for one broad
-// population. It shows the rough likelihood the catalogue's peaks, which the chains would
+// population and central values of the hosts' other parameters. It shows the rough likelihood the catalogue's peaks, which the chains would
 // otherwise never meet where the masses alone disfavour them. A nil one adds nothing.
 type catalogTable struct {
 	lnH0, epsilon tableAxis
@@ -75,10 +75,16 @@ func (l *Likelihood) newCatalogTable(ctx context.Context) (*catalogTable, error)
 
 	anyMass := &population.Factor{Min: 0.01, Max: 1e4, Ln: func(m float64) float64 { return -1.5 * math.Log(m) }}
 	trial := likelihood.Trial{Masses: &population.Masses{Primary: anyMass, Secondary: anyMass}, Rate: func(l float64) float64 { return 2 * l }}
+	trials, values := make([]likelihood.Trial, t.lnH0.nodes), l.model.central()
 	for k := range t.epsilon.nodes {
-		trial.Epsilons = append(trial.Epsilons, min(max(t.epsilon.node(k), -prior.MaxEpsilon), prior.MaxEpsilon))
+		values[epsilon] = min(max(t.epsilon.node(k), -prior.MaxEpsilon), prior.MaxEpsilon)
+		hosts, invalid := l.hostsFor(values)
+		if invalid != nil {
+			return nil, nil //nolint:nilerr // the table only guides
+		} else if trial.Hosts = append(trial.Hosts, hosts...); hosts == nil {
+			trial.Epsilons = append(trial.Epsilons, values[epsilon])
+		}
 	}
-	trials, values := make([]likelihood.Trial, t.lnH0.nodes), l.model.fixed()
 	for i := range trials {
 		values[hubble] = math.Exp(t.lnH0.node(i))
 		trial.Cosmology = cosmologyOf(values)

@@ -145,6 +145,9 @@ func (j *job) infer(ctx context.Context, d *data, provenance Provenance) (*Summa
 	if d.prior != nil {
 		summary.Dropped["catalog"] = d.prior.Counts().Dropped
 	}
+	if j.droppedSamples != nil {
+		summary.Dropped["samples"] = j.droppedSamples
+	}
 	j.describeEvents(summary, d, l, p.tally)
 	if err := j.checkHealth(ctx, summary, l, p); err != nil {
 		return nil, err

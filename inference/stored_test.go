@@ -3,7 +3,7 @@ package inference_test
 import (
 	"os"
 	"path/filepath"
-	"slices"
+	"reflect"
 	"strings"
 	"testing"
 
@@ -31,7 +31,7 @@ func TestVersion1Opens(t *testing.T) {
 	out := filepath.Join(version1, "output")
 	p := testenv.Must(prior.Open(t.Context(), filepath.Join(out, "prior")))(t)
 	cell := healpix.CellAt(5, 0.9983, 0.4992)
-	if want := []prior.Pixel{{Cell: cell, Threshold: 13.5, Galaxies: 2, Samples: 11}}; !slices.Equal(p.Pixels(), want) || p.Survey().Band().Name != "K" {
+	if want := []prior.Pixel{{Cell: cell, Threshold: 13.5, Galaxies: 2, Samples: 11}}; !reflect.DeepEqual(p.Pixels(), want) || p.Survey().Band().Name != "K" {
 		t.Errorf("the prior has the pixels %v", p.Pixels())
 	}
 	sums := map[int64][]float64{}

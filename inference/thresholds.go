@@ -40,7 +40,7 @@ func (j *job) depths(ctx context.Context, galaxies *catalog.Catalog, events []*g
 		return nil, nil, err
 	}
 	if byMedian := thresholds == nil && c.threshold == nil; byMedian || j.countDensity {
-		medians, counts, err := j.measureDepths(ctx, galaxies, cells, byMedian)
+		medians, counts, err := j.measureDepths(ctx, galaxies, "", cells, byMedian)
 		if err != nil {
 			return nil, nil, err
 		}
@@ -65,8 +65,28 @@ func (j *job) depths(ctx context.Context, galaxies *catalog.Catalog, events []*g
 	return thresholds, density, err
 }
 
-// measureDepths takes a pass over the catalogue, so its result is kept with what it was made from.
-func (j *job) measureDepths(ctx context.Context, galaxies *catalog.Catalog, cells []healpix.Cell, byMedian bool) (medians, counts *healpix.Map, err error) {
+// furtherDepths returns the thresholds of each of the selection's bands, nil where it has none.
+func (j *job) furtherDepths(ctx context.Context, galaxies *catalog.Catalog, events []*gw.SkyMap) (all []*healpix.Map, err error) {
+	for k, d := range j.catalog.further {
+		var m *healpix.Map
+		switch {
+		case d == nil:
+		case d.isMedian():
+			m, _, err = j.measureDepths(ctx, galaxies, j.catalog.layout.Further[k], atOrder(j.mapping.Region(events), j.catalog.medianOrder), true)
+		case d.threshold != nil:
+			m = catalog.UniformThresholds(*d.threshold)
+		default:
+			m, err = fits.ReadMap(ctx, d.thresholdFile, "")
+		}
+		if all = append(all, m); err != nil {
+			return nil, err
+		}
+	}
+	return all, nil
+}
+
+// measureDepths takes a pass over the catalogue, so its result is kept with what it was made from. The band is "" for the main one.
+func (j *job) measureDepths(ctx context.Context, galaxies *catalog.Catalog, band string, cells []healpix.Cell, byMedian bool) (medians, counts *healpix.Map, err error) {
 	defer profile.Step(ctx, "median thresholds and densities")()
 	if len(cells) == 0 {
 		counts, err = healpix.NewMap(nil, nil)
@@ -83,6 +103,9 @@ func (j *job) measureDepths(ctx context.Context, galaxies *catalog.Catalog, cell
 	path, origin := j.output(mediansFile), fingerprint(parts...)
 	if !byMedian {
 		path = j.output(densityFile)
+	} else if band != "" {
+		path = j.output(furtherMediansFile(slices.Index(j.catalog.layout.Further, band)))
+		origin = fingerprint(origin, band)
 	}
 	stamp := func() string {
 		return fingerprint(origin, fmt.Sprint(mapValues(medians)), fmt.Sprint(mapValues(counts)))
@@ -97,7 +120,7 @@ func (j *job) measureDepths(ctx context.Context, galaxies *catalog.Catalog, cell
 		}
 	}
 
-	source := pipeline.Through(galaxies.Within(cells).Galaxies(), operators.Pixelize(healpix.MaxOrder))
+	source := pipeline.Through(galaxies.Within(cells).Magnitudes(band), operators.Pixelize(healpix.MaxOrder))
 	if byMedian {
 		medians, counts, _, err = catalog.MedianThresholds(ctx, j.resources("reading magnitudes", "finding medians"), source, cells)
 	} else {

@@ -102,6 +102,7 @@ func ExampleWeight() {
 	schechter := kBand().Band().Schechter
 	tenTimesLStar := pipeline.FromColumns(
 		pipeline.Values(catalog.Pixel, "", []int64{4}),
+		pipeline.Values(catalog.Z, "", []float64{0.1}),
 		pipeline.Values(catalog.AbsoluteMagnitude, "", []float64{schechter.MStar - 2.5}),
 		pipeline.Values(catalog.SampleWeight, "", []float64{1}))
 	sums := map[int64][]float64{}

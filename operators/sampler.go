@@ -61,6 +61,7 @@ type sampler struct {
 	brightest, faintest float64
 
 	z, absolute, weight []float64
+	steps               []float64 // nil unless they are wanted
 	written             int
 	beyondZ, beyondM    int
 
@@ -68,8 +69,8 @@ type sampler struct {
 	spacing, decay float64
 }
 
-func newSampler(survey *catalog.Survey, sampling Sampling, z, absolute, weight []float64) sampler {
-	s := sampler{survey: survey, z: z, absolute: absolute, weight: weight, decay: 1}
+func newSampler(survey *catalog.Survey, sampling Sampling, z, absolute, weight, steps []float64) sampler {
+	s := sampler{survey: survey, z: z, absolute: absolute, weight: weight, steps: steps, decay: 1}
 	s.perGalaxy, s.random, s.seed = sampling.PerGalaxy, sampling.Draws == Random, sampling.Seed
 	s.minZ, s.maxZ = survey.Redshifts()
 	s.brightest, s.faintest = survey.Band().Schechter.MBright, survey.Band().Schechter.MFaint
@@ -175,8 +176,21 @@ func (s *sampler) sampleGroup(batch *pipeline.Batch, group []galaxy) {
 		}
 		// Rounding can put a sample at a cut just beyond it, and this brings it back.
 		s.survey.AbsoluteMagnitudes(s.absolute[s.written:], g.magnitude, s.z[s.written:][:kept])
+		if s.steps != nil {
+			s.measureSteps(g, kept)
+		}
 		batch.Emit(g.row, kept)
 		s.written += kept
+	}
+}
+
+func (s *sampler) measureSteps(g *galaxy, kept int) {
+	half := g.lattice.Step / 2
+	if g.exact || s.random {
+		half = 0
+	}
+	for k, z := range s.z[s.written:][:kept] {
+		s.steps[s.written+k] = magnitudeStep(s.survey, z, min(half, z-g.low, g.high-z))
 	}
 }
 

@@ -29,6 +29,8 @@ type Sampling struct {
 	Draws Draws `json:"draws"`
 	// Seed, with the galaxy's own values, decides all that is random.
 	Seed uint64 `json:"seed"`
+	// Steps adds the column magnitude_step, with which the cuts on magnitude can be made again later.
+	Steps bool `json:"steps,omitempty"`
 }
 
 // SampleRedshifts turns each galaxy into samples from a normal distribution of
@@ -42,12 +44,10 @@ type Sampling struct {
 func SampleRedshifts(survey *catalog.Survey, sampling Sampling) pipeline.Operator {
 	sampling.PerGalaxy, sampling.Draws = cmp.Or(sampling.PerGalaxy, 100), cmp.Or(sampling.Draws, Lattice)
 	return pipeline.Map("SampleRedshifts", func(b *pipeline.Binder) pipeline.Kernel {
-		n := sampling.PerGalaxy
+		n := sampling.perGalaxy(b)
 		switch {
 		case survey == nil:
 			b.Failf("the survey is nil")
-		case n < 1 || n > maxSamplesPerGalaxy:
-			b.Failf("samples_per_galaxy = %d must be from 1 to %d", n, maxSamplesPerGalaxy)
 		case sampling.Draws != Lattice && sampling.Draws != Random:
 			b.Failf("draws = %q must be %q or %q", sampling.Draws, Lattice, Random)
 		}
@@ -58,10 +58,10 @@ func SampleRedshifts(survey *catalog.Survey, sampling Sampling) pipeline.Operato
 		b.Remove(catalog.SigmaZ)
 		z := pipeline.Write[float64](b, catalog.Z, "")
 		absolute := pipeline.Write[float64](b, catalog.AbsoluteMagnitude, "")
-		weight := pipeline.Write[float64](b, catalog.SampleWeight, "")
-		beyondZ, beyondM := b.Reason("samples outside z_range"), b.Reason("samples outside the band's absolute magnitudes")
+		weight, steps := pipeline.Write[float64](b, catalog.SampleWeight, ""), sampling.writeSteps(b)
+		beyondZ, beyondM := b.Reason(beyondRedshifts), b.Reason(beyondMagnitudes)
 		return func(batch *pipeline.Batch) error {
-			s := newSampler(survey, sampling, z.Of(batch), absolute.Of(batch), weight.Of(batch))
+			s := newSampler(survey, sampling, z.Of(batch), absolute.Of(batch), weight.Of(batch), steps(batch))
 			err := s.sampleAll(batch, ra.Of(batch), dec.Of(batch), mean.Of(batch), sigma.Of(batch), apparent.Of(batch))
 			batch.Withhold(s.beyondZ, beyondZ)
 			batch.Withhold(s.beyondM, beyondM)

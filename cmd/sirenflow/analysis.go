@@ -97,11 +97,23 @@ func (a *app) mapCommand() *cobra.Command {
 }
 
 func (a *app) priorCommand() *cobra.Command {
-	return a.onAnalysis(&cobra.Command{
-		Use:     "prior ANALYSIS",
-		Short:   "Make the map, and stream the catalogue into a Parquet prior",
-		Example: "  sirenflow prior analysis.toml --memory 256MiB",
-	}, func(ctx context.Context, analysis *inference.Analysis) error {
+	command := &cobra.Command{
+		Use:   "prior ANALYSIS",
+		Short: "Make the map, and stream the catalogue into a Parquet prior",
+		Example: `  sirenflow prior analysis.toml --memory 256MiB
+  sirenflow prior analysis.toml --set parameters.epsilon=1 --export prior.hdf5`,
+	}
+	export := command.Flags().String("export", "", "also write it on a grid of redshifts to this `file`: .hdf5 for gwcosmo, or .parquet")
+	force := command.Flags().Bool("force", false, "let --export replace a file")
+	return a.onAnalysis(command, func(ctx context.Context, analysis *inference.Analysis) error {
+		if *export != "" {
+			if err := analysis.ExportPrior(ctx, a.options(), *export, *force); err != nil {
+				return err
+			}
+			a.console.endStep()
+			_, err := fmt.Fprintln(a.stdout, *export)
+			return err
+		}
 		p, err := analysis.Prior(ctx, a.options())
 		if err != nil {
 			return err

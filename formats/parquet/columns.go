@@ -114,6 +114,7 @@ func (r *columnReader) nextPage(wanted int64) {
 }
 
 func (r *columnReader) openPage(h pageHeader) {
+	require(h.repetitionBytes == 0, "a page has repeated values")
 	levels, rest := r.pages.open(h)
 	r.unstarted, r.encoding = rest, h.encoding
 	if !r.values.column.optional {
@@ -151,7 +152,7 @@ func (r *columnReader) step(out []int64) (present int) {
 func (r *columnReader) place(out []int64, present int, start int64) {
 	levels, missing := r.present[:len(out)], int64(table.NoLabel)
 	if r.values.asFloats {
-		missing = int64(math.Float64bits(math.NaN()))
+		missing = missingFloat
 	} else if r.values.selected.Kind == table.Int && present < len(out) {
 		panic(notWhole{start + int64(slices.Index(levels, 0)), "a missing value"})
 	}

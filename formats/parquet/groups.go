@@ -65,7 +65,7 @@ func (f *footer) readGroups(list value, leaves []int) {
 		}
 		require(group.chunks != nil && 0 <= group.rows && group.rows < math.MaxInt64/2-f.rows, mismatch)
 		for i := range group.chunks {
-			if chunk := &group.chunks[i]; chunk.fault == 0 && values[i] != group.rows {
+			if chunk := &group.chunks[i]; chunk.fault == 0 && values[i] != group.rows && f.columns[i].holds != lists {
 				*chunk = columnChunk{low: math.Inf(-1), high: math.Inf(1), fault: contradictory}
 			}
 		}

@@ -33,6 +33,7 @@ type pageHeader struct {
 	values                   int64
 	encoding, levelsEncoding format.Encoding
 	levelsBytes              int64 // in version 2, which never compresses them
+	repetitionBytes          int64 // the first of those
 }
 
 // The fields of a page header that describe each kind of page.
@@ -58,6 +59,8 @@ func readPageHeader(from *cursor) (h pageHeader) {
 		}
 	}
 	require(details == detailsOf[h.kind], "a page is of no known kind")
+	require(0 <= min(h.levelsBytes, h.repetitionBytes) && max(h.levelsBytes, h.repetitionBytes) <= math.MaxInt32, "a page has an impossible size")
+	h.levelsBytes += h.repetitionBytes
 	require(0 <= h.levelsBytes && h.levelsBytes <= min(h.storedBytes, h.plainBytes) && h.storedBytes <= from.remaining() &&
 		0 <= h.values && max(h.values, h.plainBytes) <= math.MaxInt32, "a page has an impossible size")
 	return h
@@ -76,7 +79,7 @@ func (h *pageHeader) readDetails(v value) {
 		case id == 5 && second:
 			h.levelsBytes = field.int()
 		case id == 6 && second:
-			require(field.int() == 0, "a page has repeated values")
+			h.repetitionBytes = field.int()
 		case id == 7 && second:
 			h.uncompressed = !field.bool()
 		default:

@@ -96,7 +96,7 @@ func TestValuesThatAreNotWhole(t *testing.T) {
 
 func TestOtherColumnsFailOnlyIfSelected(t *testing.T) {
 	file := open(t, typesFile)
-	for name, holds := range map[string]string{"struct": "nested", "list": "nested", "string": "text", "date": "dates"} {
+	for name, holds := range map[string]string{"struct": "nested", "list": "lists of numbers", "string": "text", "date": "dates"} {
 		if table.Find(file.Columns(), name) < 0 {
 			t.Errorf("%s is not listed", name)
 		}

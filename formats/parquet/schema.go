@@ -1,6 +1,8 @@
 package parquet
 
 import (
+	"slices"
+
 	"github.com/parquet-go/parquet-go/deprecated"
 	"github.com/parquet-go/parquet-go/format"
 
@@ -16,6 +18,7 @@ const (
 	text    = "text or bytes"
 	times   = "dates or times"
 	nested  = "nested values"
+	lists   = "lists of numbers"
 )
 
 // A column is a field at the top of the schema.
@@ -28,6 +31,9 @@ type column struct {
 
 	optional, unsigned, half, alwaysNull bool
 
+	// In a list, these definition levels mark an element, and one that has a value.
+	elementLevel, valueLevel int
+
 	sorted       bool
 	unknownOrder bool // in which its statistics were taken
 }
@@ -37,21 +43,28 @@ type element struct {
 	column
 	children       int64
 	typed, decimal bool
+	repeated       bool
 }
 
-// readSchema returns the columns, and for each leaf the index of its column, or -1 if it is nested.
+// readSchema returns the columns, and for each leaf the index of its column, or -1 if it is nested in more than a list.
 func readSchema(list value) (columns []column, leaves []int) {
 	length, next := list.list()
 	require(length > 0, "it has no schema")
 	fields := readElement(next).children
 	var descendants int64 // of the last column, still to come
+	var branch []element  // those so far
 	for range length - 1 {
 		e, index := readElement(next), -1
 		require(0 <= e.children && e.children < int64(length), "its schema is not a tree")
 		if descendants > 0 {
 			descendants--
-		} else if columns = append(columns, e.column); e.holds != nested {
+		} else if columns, branch = append(columns, e.column), nil; e.holds != nested {
 			index = len(columns) - 1
+		}
+		if branch = append(branch, e); descendants+e.children == 0 && index < 0 {
+			if list, is := asList(branch); is {
+				index, columns[len(columns)-1] = len(columns)-1, list
+			}
 		}
 		if descendants += e.children; e.children == 0 && e.typed {
 			leaves = append(leaves, index)
@@ -61,8 +74,31 @@ func readSchema(list value) (columns []column, leaves []int) {
 	return columns, leaves
 }
 
+// asList takes a column and its descendants. They are a list if they lead, through one repetition, to one leaf of numbers.
+func asList(branch []element) (list column, is bool) {
+	const mostLevels = 3
+	leaf, repetitions := branch[len(branch)-1], 0
+	if len(branch) > mostLevels || !leaf.typed || slices.ContainsFunc(branch[:len(branch)-1], func(e element) bool { return e.children != 1 }) {
+		return list, false
+	}
+	if leaf.holds == nested {
+		leaf.holds = ""
+		leaf.classify()
+	}
+	list = leaf.column
+	list.Info, list.holds = branch[0].Info, lists
+	for _, e := range branch {
+		if e.optional || e.repeated {
+			list.valueLevel++
+		}
+		if e.repeated {
+			list.elementLevel, repetitions = list.valueLevel, repetitions+1
+		}
+	}
+	return list, repetitions == 1 && leaf.holds == numbers
+}
+
 func readElement(v value) (e element) {
-	repeated := false
 	for id, field := range v.fields() {
 		switch id {
 		case 1:
@@ -71,7 +107,7 @@ func readElement(v value) (e element) {
 			e.width = int(int32(field.int()))
 		case 3:
 			repetition := format.FieldRepetitionType(field.int())
-			e.optional, repeated = repetition == format.Optional, repetition != format.Optional && repetition != format.Required
+			e.optional, e.repeated = repetition == format.Optional, repetition != format.Optional && repetition != format.Required
 		case 4:
 			e.Name = string(field.bytes())
 		case 5:
@@ -86,7 +122,7 @@ func readElement(v value) (e element) {
 			field.skip()
 		}
 	}
-	if repeated || e.children > 0 || !e.typed {
+	if e.repeated || e.children > 0 || !e.typed {
 		e.holds = nested
 	} else {
 		e.classify()

@@ -1,7 +1,7 @@
 // Package parquet reads and writes Parquet files of numbers.
 //
 // [Open] reads columns of floats, integers, decimals and booleans, and text as
-// labels, in any encoding and any compression but LZO and Hadoop's LZ4. It
+// labels, and through [Explode] and [Spread] lists of numbers, in any encoding and any compression but LZO and Hadoop's LZ4. It
 // verifies page checksums where a file has them. However large a row group is, a
 // worker holds a few megabytes of each selected column, and its dictionary.
 package parquet

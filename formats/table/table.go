@@ -10,6 +10,7 @@ import (
 	"strings"
 
 	"github.com/apache/arrow-go/v18/arrow"
+	"github.com/zeebo/xxh3"
 
 	"github.com/sirenflow/sirenflow/pipeline"
 )
@@ -84,6 +85,8 @@ type Column struct {
 	Kind Kind
 	// Labels are the texts that a [Label] column tells apart.
 	Labels []string
+	// Digest has a [Label] column give a 63-bit hash of its text instead, which tells any two texts apart but by rare chance.
+	Digest bool
 }
 
 // LabelOf is for implementations of [Table.Select]. It returns the value of a
@@ -91,6 +94,8 @@ type Column struct {
 func (c *Column) LabelOf(text []byte) int64 {
 	if text = bytes.TrimSpace(text); len(text) == 0 {
 		return NoLabel
+	} else if c.Digest {
+		return int64(xxh3.Hash(text) >> 1)
 	}
 	for i, label := range c.Labels {
 		if label == string(text) {

@@ -44,7 +44,7 @@ func (g *galaxies) load(ctx context.Context) error {
 	}
 	options := g.options
 	options.Memory = min(workers.Share(options.Memory, 4), 64<<20)
-	if err := stored.ReadCensus(ctx, options, count); err != nil || g.streaming {
+	if err := stored.ReadCensus(ctx, options, count); err != nil || g.streaming || g.alwaysReweights {
 		return err
 	}
 	for _, basis := range stored.Bases {
@@ -108,15 +108,16 @@ func (c *condensedTerms) fetch(lines []int) {
 	}
 }
 
-func (c *condensedTerms) add(e *event, patch int, table *kde.Table, terms []float64, _ *eventOutcome) {
+func (c *condensedTerms) add(e *event, patch int, table *kde.Table, pad *scratch, _ *eventOutcome) {
+	terms := pad.terms
 	for i, window := range c.windows {
 		window.AddProduct(e.lines[patch], terms[i*c.terms:], table)
 	}
 	c.beyond.AddProduct(terms[len(terms)-1:], table)
 }
 
-func (c *condensedTerms) combine(terms, byEpsilon []float64) {
+func (c *condensedTerms) combine(terms, byHosts []float64) {
 	for k, window := range c.window {
-		byEpsilon[k] = floats.Dot(c.coefficients[k], terms[window*c.terms:][:c.terms]) + terms[len(terms)-1]
+		byHosts[k] = floats.Dot(c.coefficients[k], terms[window*c.terms:][:c.terms]) + terms[len(terms)-1]
 	}
 }

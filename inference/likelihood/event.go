@@ -3,9 +3,9 @@ package likelihood
 import (
 	"slices"
 
+	"github.com/sirenflow/sirenflow/astro/healpix"
 	"github.com/sirenflow/sirenflow/gw"
 	"github.com/sirenflow/sirenflow/inference/internal/footprint"
-	"github.com/sirenflow/sirenflow/inference/prior"
 	"github.com/sirenflow/sirenflow/internal/kde"
 	"github.com/sirenflow/sirenflow/internal/kernel"
 )
@@ -50,7 +50,7 @@ type patch = footprint.Patch
 // plain reports whether the event's likelihood is just the mean of its weights.
 func (e *event) plain() bool { return len(e.patches) == 0 && !e.smoothRest && e.counterpart == nil }
 
-func newEvent(from gw.Event, galaxies *prior.Prior, smoothRest bool) event {
+func newEvent(from gw.Event, good *healpix.Map, smoothRest bool) event {
 	e := event{name: from.Name, count: float64(from.Samples.Len()), smoothRest: smoothRest, counterpart: from.Counterpart}
 	var places []int32
 	e.samples, places = layOut(from.Samples, fullDetail.cellsPerFold)
@@ -59,8 +59,8 @@ func newEvent(from gw.Event, galaxies *prior.Prior, smoothRest bool) event {
 		if sky := footprint.NewSky(from.Samples); sky.Varies() {
 			e.rest.Members = sky.Nearest(from.Counterpart.RA, from.Counterpart.Dec, brightSamples)
 		}
-	case from.SkyMap != nil && galaxies != nil:
-		e.patches, e.rest.Members = footprint.Find(from, galaxies.Thresholds())
+	case from.SkyMap != nil && good != nil:
+		e.patches, e.rest.Members = footprint.Find(from, good)
 		e.footprint = Footprint{Pixels: len(e.patches), SampleShare: 1 - float64(len(e.rest.Members))/float64(len(places))}
 	}
 	if e.plain() {

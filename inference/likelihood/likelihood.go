@@ -13,10 +13,10 @@ import (
 	"sync"
 
 	"github.com/sirenflow/sirenflow/astro/cosmology"
+	"github.com/sirenflow/sirenflow/astro/healpix"
 	"github.com/sirenflow/sirenflow/gw"
 	"github.com/sirenflow/sirenflow/gw/population"
 	"github.com/sirenflow/sirenflow/inference/internal/footprint"
-	"github.com/sirenflow/sirenflow/inference/internal/sightline"
 	"github.com/sirenflow/sirenflow/inference/prior"
 	"github.com/sirenflow/sirenflow/internal/workers"
 	"github.com/sirenflow/sirenflow/pipeline"
@@ -40,6 +40,16 @@ type Config struct {
 	Injections gw.Injections
 	// Prior is nil for spectral and bright sirens alone.
 	Prior *prior.Prior
+	// Gridded stands in for a Prior, in the cells of Good. Trials then have no say in the hosts.
+	Gridded *prior.Gridded
+	Good    *healpix.Map
+	// Hosts, if set, is the range of the trials' Hosts. Otherwise that is powers of luminosity from 0 to 2.
+	Hosts *HostRange
+	// SkyAverage has the selection function and the spectral events use the prior's
+	// average over the sky, in place of the volume. Effective numbers of samples still go by the volume.
+	SkyAverage bool
+	// Notice, which may be nil, hears once if the condensed evaluator has to stream.
+	Notice func(line string)
 	// Evaluator is by default [Condensed].
 	Evaluator Evaluator
 	// SmoothOutside passes the samples that use no catalogue through a KDE too,
@@ -59,6 +69,17 @@ type Trial struct {
 	Rate      population.Rate
 	// Epsilons are exponents of luminosity, from -10 to 10. There is a [Result] for each.
 	Epsilons []float64
+	// Hosts are any other weightings. There is a result for each, before those of the Epsilons.
+	Hosts []Hosts
+}
+
+func (t Trial) results() int { return len(t.Hosts) + len(t.Epsilons) }
+
+func (c Config) good() *healpix.Map {
+	if c.Prior != nil {
+		return c.Prior.Thresholds()
+	}
+	return c.Good
 }
 
 var errIncompleteTrial = errors.New("a trial needs masses and a rate")
@@ -122,7 +143,7 @@ func New(ctx context.Context, config Config) (*Likelihood, error) {
 		if i == 0 {
 			l.injections, _ = layOut(config.Injections.Samples, fullDetail.cellsPerFold)
 		} else {
-			l.events[i-1] = newEvent(config.Events[i-1], config.Prior, config.SmoothOutside)
+			l.events[i-1] = newEvent(config.Events[i-1], config.good(), config.SmoothOutside)
 			l.events[i-1].preserveVariance = config.PreserveVariance
 		}
 	})
@@ -141,6 +162,9 @@ func (c Config) check() error {
 	if c.Evaluator != "" && c.Evaluator != Condensed && c.Evaluator != Stream {
 		return fmt.Errorf("unknown evaluator %q; use %q or %q", c.Evaluator, Condensed, Stream)
 	}
+	if (c.Gridded == nil) != (c.Good == nil) || c.Gridded != nil && c.Prior != nil {
+		return errors.New("a gridded prior goes with a map of where it is used, and with no other prior")
+	}
 	if len(c.Events) == 0 {
 		return errors.New("a likelihood needs at least one event")
 	}
@@ -158,7 +182,7 @@ func (c Config) check() error {
 			if !(host.Z > 0 && host.Z < cosmology.MaxRedshift && host.SigmaZ >= 0 && host.SigmaZ < cosmology.MaxRedshift) {
 				return fmt.Errorf("event %s: the counterpart needs a positive z and a sigma_z that is not negative", e.Name)
 			}
-		} else if e.SkyMap != nil && c.Prior != nil {
+		} else if e.SkyMap != nil && c.good() != nil {
 			if err := footprint.Check(e); err != nil {
 				return err
 			}
@@ -177,15 +201,10 @@ func (l *Likelihood) Footprints() []Footprint {
 }
 
 // Galaxies returns how many galaxies the prior lists in all footprints together,
-// and how many its luminosity function and thresholds predict there.
-func (l *Likelihood) Galaxies() (listed, expected float64) {
-	if l.galaxies == nil {
-		return 0, 0
-	}
-	return l.galaxies.census.Galaxies, sightline.Expected(l.galaxies.prior.Survey(), l.galaxies.lines)
-}
+// and how many its population and thresholds predict there.
+func (l *Likelihood) Galaxies() (listed, expected float64) { return l.galaxies.counts() }
 
-// Evaluate returns a result for each epsilon of each trial, in order. It uses
+// Evaluate returns a result for each host weighting of each trial, in order. It uses
 // all workers, whether for one trial or many.
 func (l *Likelihood) Evaluate(ctx context.Context, trials ...Trial) ([]Result, error) {
 	l.mu.Lock()
@@ -232,36 +251,41 @@ func (l *Likelihood) appendResults(results []Result, o *outcome) ([]Result, erro
 		shared.WidenedKernels += e.widened
 		shared.CoarseLattices += e.coarse
 	}
-	lnSelection := o.selection.ln() - math.Log(l.generated)
-	shared.Spectral, shared.Variance = l.spectral(o, lnSelection), l.variance(shared)
-	for k, epsilon := range o.Epsilons {
+	shared.Variance = l.variance(shared)
+	for k := range o.results() {
+		lnSelection := o.selection.ln() - math.Log(l.generated) + lnRatio(o.selectionSky, k)
+		if k == 0 || o.skies != nil {
+			shared.Spectral = l.spectral(o, k, lnSelection)
+		}
 		r := shared
-		r.Events = make([]float64, len(l.events))
+		if r.Events = make([]float64, len(l.events)); r.Invalid == nil && o.variants != nil {
+			r.Invalid = o.variants[k].invalid
+		}
 		for i := range r.Events {
 			r.Events[i] = math.Inf(-1)
-			if o.invalid == nil && !math.IsInf(lnSelection, -1) {
+			if r.Invalid == nil && !math.IsInf(lnSelection, -1) {
 				r.Events[i] = o.events[i].ln(k) - lnSelection
 			}
 			if math.IsNaN(r.Events[i]) || math.IsInf(r.Events[i], 1) {
-				return nil, fmt.Errorf("event %s: the likelihood overflows at H0 = %g, epsilon = %g; check the parameters' ranges",
-					l.events[i].name, o.Cosmology.H0, epsilon)
+				return nil, fmt.Errorf("event %s: the likelihood overflows at H0 = %g; check the ranges of the parameters, the hosts' above all",
+					l.events[i].name, o.Cosmology.H0)
 			}
 			r.LnLikelihood += r.Events[i]
 		}
-		r.PriorSamples = l.galaxies.effective(epsilon)
+		r.PriorSamples = l.galaxies.effective(o, k)
 		results = append(results, r)
 	}
 	return results, nil
 }
 
-func (l *Likelihood) spectral(o *outcome, lnSelection float64) []float64 {
+func (l *Likelihood) spectral(o *outcome, k int, lnSelection float64) []float64 {
 	values := make([]float64, len(l.events))
 	for i := range values {
 		switch e := &l.events[i]; {
 		case o.invalid != nil || math.IsInf(lnSelection, -1):
 			values[i] = math.Inf(-1)
 		case len(e.patches) == 0 && e.counterpart == nil:
-			values[i] = o.events[i].ln(0) - lnSelection
+			values[i] = o.events[i].ln(k) - lnSelection
 		default:
 			values[i] = o.events[i].all.ln() - math.Log(e.count) - lnSelection
 		}

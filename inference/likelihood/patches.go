@@ -57,22 +57,28 @@ func (e *event) weigh(t *tables, rates *rateNodes, o *outcome, out *eventOutcome
 			out.common += e.rest.Share * float64(v) / float64(len(e.rest.Members))
 		}
 	} else if table := density(&e.rest, -1); table != nil {
-		support(table).Nodes(func(z, weight float64) { out.common += weight * table.At(z) * t.distances.cosmology.Volume(z) })
+		volume := t.distances.cosmology.Volume
+		support(table).Nodes(func(z, weight float64) { out.common += weight * table.At(z) * volume(z) })
+		if len(e.patches) == 0 && o.skies != nil {
+			out.sky = smoothedExcess(o.skies, table, volume, out.common)
+		}
+	} else if len(e.patches) == 0 && o.skies != nil {
+		out.sky = plainExcess(o.skies, pad.z, pad.v, out.all.weights)
 	}
 	if len(e.patches) == 0 {
 		return
 	}
-	out.byEpsilon = make([]float64, len(o.Epsilons))
+	out.byHosts = make([]float64, o.results())
 	pad.terms = resized(pad.terms, o.hosts.size())
 	clear(pad.terms)
 	o.census.Fetch(e.lines)
 	o.hosts.fetch(e.lines)
 	for i := range e.patches {
 		if table := density(&e.patches[i], e.lines[i]); table != nil {
-			o.hosts.add(e, i, table, pad.terms, out)
+			o.hosts.add(e, i, table, pad, out)
 		}
 	}
-	o.hosts.combine(pad.terms, out.byEpsilon)
+	o.hosts.combine(pad.terms, out.byHosts)
 }
 
 // spread gathers a patch's samples and chooses their kernel, which may move them.

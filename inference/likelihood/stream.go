@@ -34,34 +34,48 @@ func (s *streamTerms) size() int { return len(s.hosts) }
 
 func (s *streamTerms) fetch([]int) {}
 
-func (s *streamTerms) add(e *event, patch int, table *kde.Table, terms []float64, out *eventOutcome) {
+func (s *streamTerms) add(e *event, patch int, table *kde.Table, pad *scratch, out *eventOutcome) {
 	p, redshifts := &e.patches[patch], support(table)
 	sightline.Incomplete(s.survey, p.Threshold, redshifts, func(z, volume, limit float64) {
-		s.fainter.AddTo(terms, volume*table.At(z), limit)
+		s.fainter.AddTo(pad.terms, volume*table.At(z), limit)
 	})
 	minZ, maxZ := s.survey.Redshifts()
 	beyond := func(z, weight float64) { out.common += weight * table.At(z) * s.survey.Cosmology().Volume(z) }
 	redshifts.Within(0, minZ).Nodes(beyond)
 	redshifts.Within(maxZ, cosmology.MaxRedshift).Nodes(beyond)
+	out.keep(e, patch, table)
+}
 
-	if out.densities == nil {
-		out.densities = make([]*kde.Table, len(e.patches))
+func (s *streamTerms) combine(terms, byHosts []float64) {
+	floats.DivTo(byHosts, terms, s.fainter.All())
+}
+
+// keep holds a patch's KDE for the pass over the prior.
+func (e *eventOutcome) keep(of *event, patch int, table *kde.Table) {
+	if e.densities == nil {
+		e.densities = make([]*kde.Table, len(of.patches))
 	}
-	out.densities[patch] = table.Clone()
-	floats.Scale(1/p.Cell.Area(), out.densities[patch].Values)
+	e.densities[patch] = table.Clone()
+	floats.Scale(1/of.patches[patch].Cell.Area(), e.densities[patch].Values)
 }
 
-func (s *streamTerms) combine(terms, byEpsilon []float64) {
-	floats.DivTo(byEpsilon, terms, s.fainter.All())
+// A streamedHost is one of a trial's host models whose galaxies are yet to be added.
+type streamedHost struct {
+	index int
+	model catalog.HostModel
+	// all is the weight of all galaxies in a Mpc^3.
+	all float64
 }
 
-// stream adds the catalogue's galaxies to the outcomes, in one pass over the prior.
+// stream adds the catalogue's galaxies to the outcomes that await them, in one pass over the prior.
 func (g *galaxies) stream(ctx context.Context, events []event, outcomes []outcome) error {
 	var hosts []catalog.HostModel
 	for _, o := range outcomes {
-		hosts = append(hosts, o.hosts.(*streamTerms).hosts...)
+		for _, host := range o.streamed {
+			hosts = append(hosts, host.model)
+		}
 	}
-	if len(hosts) == 0 {
+	if len(hosts) == 0 || g.patches == 0 {
 		return nil
 	}
 	var kdes []operators.PixelKDE
@@ -73,7 +87,7 @@ func (g *galaxies) stream(ctx context.Context, events []event, outcomes []outcom
 				if o.invalid == nil && o.events[i].densities != nil && o.events[i].densities[j] != nil {
 					density = o.events[i].densities[j]
 				}
-				for range o.Epsilons {
+				for range o.streamed {
 					trials = append(trials, density)
 				}
 			}
@@ -87,12 +101,12 @@ func (g *galaxies) stream(ctx context.Context, events []event, outcomes []outcom
 	}
 	for i, sum := range sums {
 		for _, o := range outcomes {
-			if o.invalid == nil {
-				for k := range o.events[i].byEpsilon {
-					o.events[i].byEpsilon[k] += sum[k] / o.hosts.(*streamTerms).fainter.All()[k]
+			for k, host := range o.streamed {
+				if o.invalid == nil && o.events[i].byHosts != nil {
+					o.events[i].byHosts[host.index] += sum[k] / host.all
 				}
 			}
-			sum = sum[len(o.Epsilons):]
+			sum = sum[len(o.streamed):]
 		}
 	}
 	return nil

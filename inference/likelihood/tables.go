@@ -31,6 +31,7 @@ var (
 type tables struct {
 	model              kernel.Model
 	distances          distanceTable
+	skies              skyTables
 	masses             *population.Masses
 	primary, secondary *massTable
 	// broken is set if a model gives NaN or +Inf.

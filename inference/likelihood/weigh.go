@@ -8,6 +8,7 @@ import (
 	"slices"
 	"sync/atomic"
 
+	"github.com/sirenflow/sirenflow/inference/internal/reweight"
 	"github.com/sirenflow/sirenflow/inference/internal/sightline"
 	"github.com/sirenflow/sirenflow/internal/kde"
 	"github.com/sirenflow/sirenflow/internal/kernel"
@@ -32,38 +33,47 @@ type task struct {
 // An outcome is a trial on its way to results.
 type outcome struct {
 	Trial
-	invalid   error
-	hosts     hostTerms // nil if no event has a footprint
-	census    *sightline.Census
+	invalid error
+	hosts   hostTerms // nil if no event has a footprint
+	census  *sightline.Census
+	// variants is set if the prior is reweighted, and skies if its average over the sky is used.
+	variants []*variant
+	skies    []*reweight.Sky
+	streamed []streamedHost
+
 	selection sum
-	events    []eventOutcome
+	// selectionSky is the mean excess of each of the skies, under the injections' weights.
+	selectionSky []float64
+	events       []eventOutcome
 }
 
 // An eventOutcome is an event's likelihood, in units of exp(shift).
 type eventOutcome struct {
 	all   sum // of v over all samples
 	shift float64
-	// common is the same for every epsilon, and byEpsilon is added to it.
+	// common is the same for every host model, and byHosts is added to it.
 	common          float64
-	byEpsilon       []float64
+	byHosts         []float64
+	sky             []float64 // as selectionSky, for a spectral event
 	widened, coarse int
 	// densities await the stream evaluator's pass, one for each patch.
 	densities []*kde.Table
 }
 
-func (e *eventOutcome) ln(epsilon int) float64 {
+func (e *eventOutcome) ln(k int) float64 {
 	value := e.common
-	if e.byEpsilon != nil {
+	if e.byHosts != nil {
 		// Interpolation can leave a hair below zero where the truth is zero.
-		value += max(0, e.byEpsilon[epsilon])
+		value += max(0, e.byHosts[k])
 	}
-	return e.shift + math.Log(max(0, value))
+	return e.shift + math.Log(max(0, value)) + lnRatio(e.sky, k)
 }
 
 // trialState is what the workers of one trial share.
 type trialState struct {
 	tables tables
-	sums   []sum // by task
+	sums   []sum     // by task
+	excess []float64 // by task, then sky
 }
 
 // A worker's memory is reused, so that no loop allocates.
@@ -81,6 +91,9 @@ type scratch struct {
 	patchZ, patchW []float32
 	builder        kde.Builder
 	terms          []float64
+
+	trial       int // of the group in hand
+	reweighting [trialsTogether]reweightingScratch
 }
 
 func (l *Likelihood) planTasks() {
@@ -155,9 +168,10 @@ func (l *Likelihood) weigh(group []outcome, crew []*worker) {
 			switch o, t := &group[k], &states[k].tables; {
 			case o.invalid != nil:
 			case task.whole:
+				w.trial = k
 				l.events[task.event].weigh(t, &w.rates[k], o, &o.events[task.event], &w.scratch)
 			default:
-				states[k].sums[i] = t.sum(task.samples, task.from, task.to, &w.scratch)
+				states[k].sums[i] = t.sumOverSky(task.samples, task.from, task.to, &w.scratch, states[k].excess[i*len(o.skies):][:len(o.skies)])
 			}
 		}
 	})
@@ -167,8 +181,13 @@ func (l *Likelihood) weigh(group []outcome, crew []*worker) {
 }
 
 func (l *Likelihood) begin(o *outcome, state *trialState) {
-	if o.invalid = state.tables.build(o.Trial, l.distances, fullDetail); o.invalid == nil {
+	if o.invalid == nil {
+		o.invalid = state.tables.build(o.Trial, l.distances, fullDetail)
+	}
+	if o.invalid == nil {
 		o.events, state.sums = make([]eventOutcome, len(l.events)), resized(state.sums, len(l.tasks))
+		state.excess = resized(state.excess, len(l.tasks)*len(o.skies))
+		state.tables.skies.build(o.skies, &state.tables.distances)
 	}
 }
 
@@ -180,11 +199,17 @@ func (l *Likelihood) end(o *outcome, state *trialState) {
 		o.invalid, o.events = errors.New("the mass or rate model is not finite at these parameters"), nil
 		return
 	}
+	join := func(total *sum, means *[]float64, i int) {
+		if *total = total.plus(state.sums[i]); o.skies != nil {
+			*means = append(*means, make([]float64, len(o.skies)-len(*means))...)
+			mixIn(*means, state.excess[i*len(o.skies):], state.sums[i], *total)
+		}
+	}
 	for i, task := range l.tasks {
 		if task.event < 0 {
-			o.selection = o.selection.plus(state.sums[i])
+			join(&o.selection, &o.selectionSky, i)
 		} else if e := &o.events[task.event]; !task.whole {
-			e.all = e.all.plus(state.sums[i])
+			join(&e.all, &e.sky, i)
 			e.shift, e.common = e.all.shift, e.all.weights/l.events[task.event].count
 		}
 	}

@@ -9,7 +9,13 @@ import (
 )
 
 // sum adds v over a range of vectors.
-func (t *tables) sum(s *samples, from, to int, pad *scratch) (total sum) {
+func (t *tables) sum(s *samples, from, to int, pad *scratch) sum {
+	return t.sumOverSky(s, from, to, pad, nil)
+}
+
+// sumOverSky also leaves in means, unless that is empty, the mean excess of each of the trial's skies under v.
+func (t *tables) sumOverSky(s *samples, from, to int, pad *scratch, means []float64) (total sum) {
+	clear(means)
 	for ; from < to; from += kernel.BlockVectors {
 		block := pad.block[:min(kernel.BlockVectors, to-from)*kernel.Lanes]
 		own := exponentiate(block, t.lnWeights(s, from, block, pad))
@@ -17,7 +23,11 @@ func (t *tables) sum(s *samples, from, to int, pad *scratch) (total sum) {
 			_, squares := kernel.Weighted(block, s.lumping[from*kernel.Lanes:][:len(block)])
 			own.squares = float64(squares)
 		}
-		total = total.plus(own)
+		if total = total.plus(own); len(means) > 0 {
+			pad.terms = resized(pad.terms, len(means))
+			t.skies.meanExcess(pad.terms, s, from, block, own.weights, t.distances.first)
+			mixIn(means, pad.terms, own, total)
+		}
 	}
 	return total
 }

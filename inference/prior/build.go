@@ -34,9 +34,16 @@ type Recipe struct {
 	Survey   *catalog.Survey
 	Sampling operators.Sampling
 
+	// Selection has any further bands, which the catalogue must stream, and Depths their
+	// threshold maps, nil for a band without one. A GOOD cell takes the brightest value inside it.
+	Selection catalog.Selection
+	Depths    []*healpix.Map
+	Leeway    Leeway
+
 	// Events, if any has a sky map, have the condensed form stored with the prior:
 	// in their pixels, as finely as their distances need, and for the exponents
-	// from Epsilon[0] to Epsilon[1]. Otherwise each likelihood condenses anew.
+	// from Epsilon[0] to Epsilon[1]. Otherwise each likelihood condenses anew, as it
+	// does with a selection or with leeway.
 	Events  []gw.Event
 	Epsilon [2]float64
 	// DiscardSamples keeps only the condensed form, whose size does not depend on the catalogue.
@@ -102,10 +109,14 @@ func (r Recipe) infof(format string, args ...any) {
 
 func (r Recipe) manifest(ctx context.Context, options pipeline.Options) (m manifest, err error) {
 	defer profile.Step(ctx, "footprints and checksums")()
+	if err := r.check(); err != nil {
+		return m, err
+	}
 	minZ, maxZ := r.Survey.Redshifts()
+	r.Sampling.Steps = !r.Leeway.IsZero()
 	m = manifest{
-		Format: formatName, Version: formatVersion, Pixels: goodPixels(r.Map), KeepsSamples: !r.DiscardSamples,
-		Settings: settings{r.Catalog.Layout(), r.Catalog.Recipe(), r.Survey.Band(), [2]float64{minZ, maxZ}, r.Survey.Cosmology().Parameters(), r.Sampling},
+		Format: formatName, Version: formatVersion, Pixels: r.goodPixels(), KeepsSamples: !r.DiscardSamples,
+		Settings: settings{r.Catalog.Layout(), r.Catalog.Recipe(), r.Survey.Band(), [2]float64{minZ, maxZ}, r.Survey.Cosmology().Parameters(), r.Sampling, r.Selection, r.Leeway},
 	}
 	if m.Condensed, err = r.condensed(options, m.Pixels); err != nil {
 		return m, err
@@ -118,6 +129,12 @@ func (r Recipe) manifest(ctx context.Context, options pipeline.Options) (m manif
 func (r Recipe) condensed(options pipeline.Options, pixels []Pixel) (*condensed, error) {
 	if low, high := r.Epsilon[0], r.Epsilon[1]; !(low <= high && math.Abs(low) <= MaxEpsilon && math.Abs(high) <= MaxEpsilon) {
 		return nil, fmt.Errorf("epsilon from %g to %g must rise, and lie between -%d and %[3]d", low, high, MaxEpsilon)
+	}
+	if !r.Selection.IsZero() || !r.Leeway.IsZero() {
+		if r.DiscardSamples {
+			return nil, errors.New("a prior with a selection or with leeway needs its samples; keep them")
+		}
+		return nil, nil
 	}
 	if r.DiscardSamples && len(r.Events) == 0 && len(pixels) > 0 {
 		return nil, errors.New("a prior without its samples needs the events to condense them for")

@@ -64,6 +64,8 @@ type settings struct {
 	ZRange    [2]float64           `json:"z_range"`
 	Cosmology cosmology.Parameters `json:"cosmology"`
 	operators.Sampling
+	Selection catalog.Selection `json:"selection,omitzero"`
+	Leeway    Leeway            `json:"leeway,omitzero"`
 }
 
 // condensed says what the condensed form covers.
@@ -100,7 +102,9 @@ func (m *manifest) otherSamples(want *manifest) string {
 		return "the catalogue changed"
 	case digest(m.Settings) != digest(want.Settings):
 		return "its settings changed"
-	case !slices.EqualFunc(m.Pixels, want.Pixels, func(a, b Pixel) bool { return a.Cell == b.Cell && a.Threshold == b.Threshold }):
+	case !slices.EqualFunc(m.Pixels, want.Pixels, func(a, b Pixel) bool {
+		return a.Cell == b.Cell && a.Threshold == b.Threshold && slices.Equal(a.Further, b.Further)
+	}):
 		return "the map changed"
 	}
 	return ""

@@ -18,7 +18,6 @@ import (
 	"github.com/sirenflow/sirenflow/internal/profile"
 	"github.com/sirenflow/sirenflow/internal/stretch"
 	"github.com/sirenflow/sirenflow/internal/workers"
-	"github.com/sirenflow/sirenflow/operators"
 	"github.com/sirenflow/sirenflow/pipeline"
 )
 
@@ -28,13 +27,6 @@ var partSamples int64 = 1 << 24
 
 // pixelCost is the work of condensing an empty pixel, in samples.
 const pixelCost = 1 << 14
-
-var samplesLayout = parquetfile.Layout{SortedBy: catalog.Pixel, Columns: []parquetfile.Column{
-	{Name: catalog.Pixel, Type: parquetfile.Int64},
-	{Name: catalog.Z, Type: parquetfile.Float64},
-	{Name: catalog.AbsoluteMagnitude, Type: parquetfile.Float64},
-	{Name: catalog.SampleWeight, Type: parquetfile.Float64},
-}}
 
 // writing is the files that a construction adds its parts to.
 type writing struct {
@@ -69,7 +61,7 @@ func (c *construction) write(ctx context.Context) error {
 func (w *writing) open() error {
 	layouts, m := map[string]parquetfile.Layout{}, &w.manifest
 	if w.writesSamples() {
-		layouts[samplesFile] = samplesLayout
+		layouts[samplesFile] = layoutOf(m.Settings.floatColumns())
 	}
 	if m.Condensed != nil {
 		layouts[nodesFile], layouts[censusFile] = sightline.Layouts(m.bases())
@@ -99,14 +91,15 @@ func (w *writing) rowsOf(pixels []int) (rows int64) {
 		if w.state.FromSamples {
 			rows += w.tally.pixels[i].Samples
 		} else {
-			rows += w.tally.pixels[i].Galaxies
+			rows += cmp.Or(w.tally.pixels[i].Rows, w.tally.pixels[i].Galaxies)
 		}
 	}
 	return rows
 }
 
 func (w *writing) cost(pixel int) int64 {
-	return pixelCost + w.tally.pixels[pixel].Galaxies*int64(cmp.Or(w.Sampling.PerGalaxy, 100))
+	p := &w.tally.pixels[pixel]
+	return pixelCost + cmp.Or(p.Rows, p.Galaxies*int64(cmp.Or(w.Sampling.PerGalaxy, 100)))
 }
 
 func (w *writing) addParts(ctx context.Context) error {
@@ -120,7 +113,7 @@ func (w *writing) addParts(ctx context.Context) error {
 	var source pipeline.Source
 	step := "sampling redshifts"
 	if w.state.FromSamples {
-		source, step = selectSamples(w.earlier.samples.(table.Seekable).Within(table.After(done))), "condensing"
+		source, step = w.earlier.selectSamples(w.earlier.samples.(table.Seekable).Within(table.After(done))), "condensing"
 	} else {
 		source = w.sorter.Sorted(done)
 	}
@@ -166,8 +159,11 @@ func (w *writing) reportWorkers(ctx context.Context) {
 
 func (w *writing) addPart(ctx context.Context, options pipeline.Options, source pipeline.Source, pixels []int) error {
 	if !w.state.FromSamples {
-		source = pipeline.Through(source, operators.SampleRedshifts(w.Survey, w.Sampling),
-			pipeline.Select(catalog.Pixel, catalog.Z, catalog.AbsoluteMagnitude, catalog.SampleWeight))
+		steps, err := w.sampler(w.manifest.Settings)
+		if err != nil {
+			return err
+		}
+		source = pipeline.Through(source, steps...)
 	}
 	report, err := pipeline.Run(ctx, options, source, pipeline.Consume("prior", w.bind))
 	if err != nil {
@@ -194,8 +190,11 @@ func (w *writing) addPart(ctx context.Context, options pipeline.Options, source 
 }
 
 func (w *writing) bind(b *pipeline.Binder) pipeline.Kernel {
-	pixels, z := pipeline.Read[int64](b, catalog.Pixel, ""), pipeline.Read[float64](b, catalog.Z, "")
-	magnitudes, weights := pipeline.Read[float64](b, catalog.AbsoluteMagnitude, ""), pipeline.Read[float64](b, catalog.SampleWeight, "")
+	pixels, names := pipeline.Read[int64](b, catalog.Pixel, ""), w.manifest.Settings.floatColumns()
+	inputs, firstProperty := make([]pipeline.Input[float64], len(names)), len(names)-len(w.manifest.Settings.Layout.Properties)
+	for i, name := range names {
+		inputs[i] = pipeline.Read[float64](b, name, "")
+	}
 	condense := func(*pipeline.Batch) error { return nil }
 	if w.condenser != nil {
 		condense = w.condenser.Bind(b)
@@ -203,9 +202,18 @@ func (w *writing) bind(b *pipeline.Binder) pipeline.Kernel {
 	return func(batch *pipeline.Batch) error {
 		if !w.state.FromSamples {
 			w.countSamples(pixels.Of(batch))
+			for i := firstProperty; i < len(names); i++ {
+				if err := w.tally.counts.widen(names[i], inputs[i].Of(batch)); err != nil {
+					return err
+				}
+			}
 		}
 		if file := w.files[samplesFile]; file != nil {
-			if err := file.Add(pixels.Of(batch), z.Of(batch), magnitudes.Of(batch), weights.Of(batch)); err != nil {
+			columns := []any{pixels.Of(batch)}
+			for _, input := range inputs {
+				columns = append(columns, input.Of(batch))
+			}
+			if err := file.Add(columns...); err != nil {
 				return err
 			}
 		}
@@ -224,7 +232,7 @@ func (w *writing) countSamples(sorted []int64) {
 
 func (w *writing) finish() error {
 	metadata := map[string]string{formatKey: formatName, "sirenflow.version": strconv.Itoa(formatVersion)}
-	missing, err := parquetfile.Resume(w.work.Path(missingFile), parquetfile.Layout{Columns: samplesLayout.Columns[1:]}, parquetfile.Mark{}, 1)
+	missing, err := parquetfile.Resume(w.work.Path(missingFile), parquetfile.Layout{Columns: layoutOf(settings{}.floatColumns()).Columns[1:]}, parquetfile.Mark{}, 1)
 	if err != nil {
 		return err
 	}

@@ -6,7 +6,6 @@ package prior
 import (
 	"context"
 	"errors"
-	"math"
 	"path/filepath"
 
 	"github.com/sirenflow/sirenflow/astro/healpix"
@@ -30,10 +29,14 @@ type Pixel struct {
 	Cell healpix.Cell `json:"uniq"`
 	// Threshold is its limiting apparent magnitude.
 	Threshold float64 `json:"threshold"`
+	// Further has those of the selection's bands.
+	Further []float64 `json:"further_thresholds,omitempty"`
 	// Galaxies counts those that pass the threshold, before the cuts on redshift and absolute magnitude.
 	Galaxies int64 `json:"galaxies"`
 	// Samples counts their samples that pass those cuts.
 	Samples int64 `json:"samples"`
+	// Rows counts the samples that passed the threshold, in a catalogue that brings its own.
+	Rows int64 `json:"rows,omitempty"`
 }
 
 // Counts say what became of a catalogue's rows.
@@ -49,6 +52,8 @@ type Counts struct {
 	Dropped map[string]int64 `json:"dropped"`
 	// FirstInvalid gives, for each reason that is a fault in the catalogue, where it first occurs.
 	FirstInvalid map[string]string `json:"first_invalid,omitempty"`
+	// Ranges has the least and the greatest value of each property among the samples.
+	Ranges map[string][2]float64 `json:"ranges,omitempty"`
 }
 
 // A Prior is a stored prior. It holds no open file.
@@ -137,17 +142,20 @@ func (p *Prior) Inputs() []catalog.Checksum { return p.manifest.Inputs }
 func (p *Prior) Counts() Counts { return p.manifest.Counts }
 
 // Samples streams the galaxies' samples, sorted by pixel: pixel, z,
-// absolute_magnitude and weight. If they were not kept, it fails a plan with [ErrNoSamples].
+// absolute_magnitude, weight, magnitude_step if there is leeway, and the properties. If they were not kept, it fails a plan with [ErrNoSamples].
 func (p *Prior) Samples() pipeline.Source {
 	if p.samples == nil {
 		return noSamples{}
 	}
-	return selectSamples(p.samples)
+	return p.selectSamples(p.samples)
 }
 
-func selectSamples(t table.Table) pipeline.Source {
-	return t.Select(table.Column{Name: catalog.Pixel, Kind: table.Int},
-		table.Column{Name: catalog.Z}, table.Column{Name: catalog.AbsoluteMagnitude}, table.Column{Name: catalog.SampleWeight})
+func (p *Prior) selectSamples(t table.Table) pipeline.Source {
+	columns := []table.Column{{Name: catalog.Pixel, Kind: table.Int}}
+	for _, name := range p.manifest.Settings.floatColumns() {
+		columns = append(columns, table.Column{Name: name})
+	}
+	return t.Select(columns...)
 }
 
 type noSamples struct{}
@@ -182,14 +190,4 @@ func (p *Prior) Bytes() (total int64) {
 // catalogue misses those that are fainter than its threshold or outside z_range.
 func (p *Prior) Missing() pipeline.Source {
 	return p.missing.Select(table.Column{Name: catalog.Z}, table.Column{Name: catalog.AbsoluteMagnitude}, table.Column{Name: catalog.SampleWeight})
-}
-
-func goodPixels(m *healpix.Map) []Pixel {
-	pixels := []Pixel{}
-	for cell, threshold := range m.All() {
-		if !math.IsNaN(threshold) && !math.IsInf(threshold, 0) {
-			pixels = append(pixels, Pixel{Cell: cell, Threshold: threshold})
-		}
-	}
-	return pixels
 }

@@ -233,18 +233,18 @@ func TestMissingGalaxiesSumToTheIntegral(t *testing.T) {
 	testenv.Must(pipeline.Run(t.Context(), testenv.Options(t, 2), p.Missing(), pipeline.Collect(
 		pipeline.Into(catalog.Z, &z), pipeline.Into(catalog.AbsoluteMagnitude, &magnitude), pipeline.Into(catalog.SampleWeight, &weight))))(t)
 	survey, schechter := p.Survey(), p.Survey().Band().Schechter
-	host := schechter.LuminosityPower(1)
+	host := func(m float64) float64 { return math.Exp(schechter.LnLuminosity(m)) }
 	for _, centre := range []float64{0.02, 0.06, 0.3, 2} {
 		kernel := func(z float64) float64 { return math.Exp(-math.Pow((z/centre-1)/0.2, 2) / 2) }
 		got := 0.0
 		for i := range z {
 			if magnitude[i]+survey.Modulus(z[i]) > 13.5 {
-				got += weight[i] * host.Weight(magnitude[i]) * kernel(z[i])
+				got += weight[i] * host(magnitude[i]) * kernel(z[i])
 			}
 		}
 		want := quad.Fixed(func(z float64) float64 {
 			limit := min(max(13.5-survey.Modulus(z), schechter.MBright), schechter.MFaint)
-			light := quad.Fixed(func(m float64) float64 { return schechter.Density(m) * host.Weight(m) }, limit, schechter.MFaint, 40, nil, 0)
+			light := quad.Fixed(func(m float64) float64 { return schechter.Density(m) * host(m) }, limit, schechter.MFaint, 40, nil, 0)
 			return kernel(z) * survey.Cosmology().Volume(z) * light
 		}, 0, 2.5*centre, 200, nil, 0)
 		testenv.Near(t, fmt.Sprint("ratio at z = ", centre), got/want, 1, 0.01)

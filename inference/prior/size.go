@@ -9,9 +9,8 @@ import (
 )
 
 const (
-	// galaxyBytes are a galaxy's seven columns in the sort, and sampleBytes a
-	// sample's three that do not compress.
-	galaxyBytes, sampleBytes = 7 * 8, 3 * 8
+	// galaxyBytes are a galaxy's seven columns in the sort.
+	galaxyBytes = 7 * 8
 	// fixedBytes covers the missing galaxies, the manifest and the footers.
 	fixedBytes = 1_200_000
 )
@@ -41,7 +40,7 @@ func (c *construction) checkRoomToWrite(written int64) error {
 	if c.writesSamples() {
 		remedy = fmt.Sprintf("%s, or keep only its condensed form (%s) with prior.keep_samples = false", remedy, disk.Size(bytes))
 		what = fmt.Sprintf("%d samples", c.state.ExpectedSamples)
-		bytes += sampleBytes * c.state.ExpectedSamples
+		bytes += 8 * int64(len(c.manifest.Settings.floatColumns())) * c.state.ExpectedSamples
 	}
 	c.infof("prior: expected size %s, for %s of %d galaxies", disk.Size(bytes), what, c.tally.counts.Galaxies)
 	return needRoom(c.path, bytes-written, "the prior", remedy)

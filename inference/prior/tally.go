@@ -8,6 +8,8 @@ import (
 	"slices"
 	"sync/atomic"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/sirenflow/sirenflow/astro/healpix"
 	"github.com/sirenflow/sirenflow/catalog"
 	"github.com/sirenflow/sirenflow/internal/profile"
@@ -23,7 +25,10 @@ const placeColumn = "place"
 // Count returns the GOOD pixels with their numbers of galaxies, without building the prior.
 func (r Recipe) Count(ctx context.Context, options pipeline.Options) ([]Pixel, Counts, error) {
 	defer profile.Step(ctx, "counting galaxies")()
-	t, err := newTally(r, goodPixels(r.Map))
+	if err := r.check(); err != nil {
+		return nil, Counts{}, err
+	}
+	t, err := newTally(r, r.goodPixels())
 	if err != nil {
 		return nil, Counts{}, err
 	}
@@ -44,17 +49,19 @@ type tally struct {
 	byUniq  []int   // indices of the pixels, in the order that they are stored
 	offsets []int64 // of each pixel, from its NESTED indices at the finest order to its places
 	places  int64
+	masks   []pipeline.Operator
 
 	pixels []Pixel
 	counts Counts
-	// Since the last record: the galaxies of each pixel, and about how many samples they will have.
-	galaxies []atomic.Int64
-	samples  atomic.Int64
+	// Since the last record: the rows and the galaxies of each pixel, and about how many samples they will have.
+	passed, galaxies []atomic.Int64
+	samples          atomic.Int64
 }
 
 func newTally(r Recipe, pixels []Pixel) (t *tally, err error) {
 	t = &tally{
-		recipe: r, pixels: slices.Clone(pixels), galaxies: make([]atomic.Int64, len(pixels)), offsets: make([]int64, len(pixels)),
+		recipe: r, pixels: slices.Clone(pixels), offsets: make([]int64, len(pixels)),
+		passed: make([]atomic.Int64, len(pixels)), galaxies: make([]atomic.Int64, len(pixels)),
 		counts: Counts{Dropped: map[string]int64{}, FirstInvalid: map[string]string{}},
 	}
 	cells := make([]healpix.Cell, len(pixels))
@@ -69,19 +76,28 @@ func newTally(r Recipe, pixels []Pixel) (t *tally, err error) {
 	if t.good, err = thresholdsOf(pixels); err != nil {
 		return nil, err
 	}
+	if t.masks, err = r.masks(pixels); err != nil {
+		return nil, err
+	}
 	t.catalog = r.Catalog.Within(cells)
 	t.rows, t.counts.Unread, err = t.catalog.Rows()
 	return t, err
 }
 
 func (t *tally) operators() []pipeline.Operator {
-	return []pipeline.Operator{operators.Pixelize(healpix.MaxOrder), operators.ThresholdMask(t.good), pipeline.Map("CountByPixel", t.bind)}
+	steps := append([]pipeline.Operator{operators.Pixelize(healpix.MaxOrder), operators.ThresholdMask(t.good)}, t.masks...)
+	return append(steps, pipeline.Map("CountByPixel", t.bind))
 }
 
 func (t *tally) bind(b *pipeline.Binder) pipeline.Kernel {
 	read := func(name string) pipeline.Input[float64] { return pipeline.Read[float64](b, name, "") }
 	ra, dec, z, sigma, magnitude := read(catalog.RA), read(catalog.Dec), read(catalog.Z), read(catalog.SigmaZ), read(catalog.Magnitude)
 	pixels, places := pipeline.Read[int64](b, catalog.Pixel, ""), pipeline.Write[int64](b, placeColumn, "")
+	var firsts pipeline.Input[float64]
+	gathered := t.catalog.Gathered()
+	if gathered {
+		firsts = read(catalog.FirstSample)
+	}
 	schechter, firstFinest := t.recipe.Survey.Band().Schechter, int64(healpix.NewCell(healpix.MaxOrder, 0))
 	return func(batch *pipeline.Batch) error {
 		ra, dec, z, sigma, magnitude, places := ra.Of(batch), dec.Of(batch), z.Of(batch), sigma.Of(batch), magnitude.Of(batch), places.Of(batch)
@@ -90,7 +106,11 @@ func (t *tally) bind(b *pipeline.Binder) pipeline.Kernel {
 		for row, pixels := 0, pixels.Of(batch); row < len(pixels); {
 			cell, count := healpix.Cell(pixels[row]), vector.Run(pixels[row:])
 			i := t.good.Find(cell)
-			t.galaxies[i].Add(int64(count))
+			if t.passed[i].Add(int64(count)); gathered {
+				t.galaxies[i].Add(int64(floats.Sum(firsts.Of(batch)[row:][:count])))
+			} else {
+				t.galaxies[i].Add(int64(count))
+			}
 			first, end := cell.Range()
 			for range count {
 				places[row] = t.offsets[i] + min(max(places[row]-firstFinest, first), end-1)
@@ -129,7 +149,10 @@ func (t *tally) record(report pipeline.Report) {
 		galaxies := t.galaxies[i].Swap(0)
 		t.pixels[i].Galaxies += galaxies
 		t.counts.Galaxies += galaxies
-		t.counts.Rows += galaxies
+		rows := t.passed[i].Swap(0)
+		if t.counts.Rows += rows; t.catalog.Gathered() {
+			t.pixels[i].Rows += rows
+		}
 	}
 	for reason, rows := range dropped {
 		t.counts.Dropped[reason] += rows
@@ -138,6 +161,24 @@ func (t *tally) record(report pipeline.Report) {
 			t.counts.FirstInvalid[reason] = place
 		}
 	}
+}
+
+// widen takes some values of a property into its range.
+func (c *Counts) widen(property string, values []float64) error {
+	if len(values) == 0 {
+		return nil
+	}
+	least, greatest, anyNaN := vector.Range(values)
+	if anyNaN || math.IsInf(greatest-least, 0) {
+		return fmt.Errorf("some %s is too large for a number; check its column, and whether it holds a logarithm", property)
+	}
+	if earlier, has := c.Ranges[property]; has {
+		least, greatest = min(least, earlier[0]), max(greatest, earlier[1])
+	} else if c.Ranges == nil {
+		c.Ranges = map[string][2]float64{}
+	}
+	c.Ranges[property] = [2]float64{least, greatest}
+	return nil
 }
 
 // checkUsable refuses a catalogue with no valid row, which would pass for an empty sky.

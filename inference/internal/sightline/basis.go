@@ -93,10 +93,14 @@ type basisFunction struct {
 	n int
 }
 
-func (f basisFunction) Weight(magnitude float64) float64 {
+func (basisFunction) Properties() []string { return nil }
+
+func (f basisFunction) Weights(out []float64, g catalog.Galaxies) {
 	var values [64]float64 // widestSwing keeps the terms below 20
-	f.evaluate(values[:f.n+1], 1, magnitude)
-	return values[f.n]
+	for i, magnitude := range g.Magnitude {
+		f.evaluate(values[:f.n+1], 1, magnitude)
+		out[i] = values[f.n]
+	}
 }
 
 func (b Basis) functions() []catalog.HostModel {

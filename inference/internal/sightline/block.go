@@ -25,7 +25,7 @@ type block struct {
 
 // sums are a [Folded] in the making.
 type sums struct {
-	folders []folder // by basis
+	folders []Folder // by basis
 	census  censusSums
 }
 
@@ -39,7 +39,7 @@ func (s *sums) merge(other *sums) {
 func (s *sums) folded(cell healpix.Cell) *Folded {
 	f := &Folded{Cell: cell, census: s.census.rounded()}
 	for k := range s.folders {
-		f.pyramids = append(f.pyramids, s.folders[k].pyramid())
+		f.pyramids = append(f.pyramids, s.folders[k].Pyramid())
 	}
 	return f
 }
@@ -49,11 +49,11 @@ func (c *Condenser) fold(b *block) {
 	defer func(start time.Time) { c.busy.Add(int64(time.Since(start))) }(time.Now())
 	b.census.count(c.survey.Band().Schechter, b.z, b.magnitudes, b.weights)
 	if b.folders == nil {
-		b.folders = make([]folder, len(c.expansions))
+		b.folders = make([]Folder, len(c.expansions))
 	}
 	fits := true
 	for k, e := range c.expansions {
-		b.folders[k].reset(e.terms, b.line.Resolution)
+		b.folders[k].Reset(e.terms, b.line.Resolution)
 		fits = fits && b.folders[k].Spread(&e.galaxy, 1/b.line.Cell.Area(), b.z, b.magnitudes, b.weights)
 	}
 	if b.first && len(c.expansions) > 0 {
@@ -73,7 +73,7 @@ func (c *Condenser) fold(b *block) {
 func (c *Condenser) sampleMissing(b *block) {
 	z, weights := b.z[:0], b.weights[:0]
 	add := func(at, weight float64) { z, weights = append(z, at), append(weights, weight) }
-	b.folders[0].bands(func(band Interval) { hidden(c.survey, b.line.Threshold, band, add, add) })
+	b.folders[0].Bands(func(band Interval) { hidden(c.survey, b.line.Threshold, band, add, add) })
 	b.z, b.weights, b.magnitudes = z, weights, slices.Grow(b.magnitudes[:0], len(z))[:len(z)]
 	volumes := b.magnitudes
 	c.volumes.Fill(volumes, z)

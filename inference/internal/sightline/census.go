@@ -84,12 +84,11 @@ func (c *Census) Add(line int, folded *Folded) {
 }
 
 // Effective returns (sum of w)^2 / (sum of w^2) in each footprint, and 0 where it has no samples.
+// The model may read only the magnitude.
 func (c *Census) Effective(host catalog.HostModel) []float64 {
-	var weights, squares [histogramNodes]float64
-	for node := range weights {
-		weights[node] = host.Weight(c.schechter.MBright + float64(node)/(histogramNodes-1)*(c.schechter.MFaint-c.schechter.MBright))
-		squares[node] = weights[node] * weights[node]
-	}
+	var magnitudes, weights, squares [histogramNodes]float64
+	host.Weights(weights[:], catalog.Galaxies{Magnitude: floats.Span(magnitudes[:], c.schechter.MBright, c.schechter.MFaint)})
+	floats.MulTo(squares[:], weights[:], weights[:])
 	effective := make([]float64, len(c.weights))
 	for _, i := range c.used {
 		if sum, square := floats.Dot(weights[:], c.weights[i][:]), floats.Dot(squares[:], c.squares[i][:]); square > 0 {

@@ -13,14 +13,15 @@ import (
 // This compiles only while a ladder's levels begin at the node that a pyramid's do.
 var _ = [1]struct{}{}[vector.Margin+kde.FirstNode]
 
-// A folder builds pyramids. A point goes to the finest level that reaches it;
+// A Folder builds pyramids. A point goes to the finest level that reaches it;
 // when all are in, each level's nodes go to the next as points of their own.
-type folder struct {
+type Folder struct {
 	vector.Ladder
 	terms int
 }
 
-func (f *folder) reset(terms int, resolution kde.Resolution) {
+// Reset empties it, for points of so many terms.
+func (f *Folder) Reset(terms int, resolution kde.Resolution) {
 	f.terms, f.Width, f.Coarsest, f.Nodes = terms, vector.Padded(terms), kde.Coarsest, resolution.Nodes
 	count := resolution.Finest - kde.Coarsest + 1
 	f.Levels = slices.Grow(f.Levels[:0], count)[:count]
@@ -29,8 +30,8 @@ func (f *folder) reset(terms int, resolution kde.Resolution) {
 	}
 }
 
-// bands visits, for each level, the redshifts that go to it.
-func (f *folder) bands(visit func(Interval)) {
+// Bands visits, for each level, the redshifts that go to it.
+func (f *Folder) Bands(visit func(Interval)) {
 	from := 0.0
 	for index := range slices.Backward(f.Levels) {
 		step := kde.Step(kde.Coarsest + index)
@@ -40,8 +41,8 @@ func (f *folder) bands(visit func(Interval)) {
 	}
 }
 
-// add takes one point, with a z from 0 to 10.
-func (f *folder) add(z float64, terms []float64) {
+// Add takes one point, with a z from 0 to 10.
+func (f *Folder) Add(z float64, terms []float64) {
 	index, position := 0, math.Ldexp(z, kde.Coarsest)
 	for ; 2*position < float64(f.Nodes) && index+1 < len(f.Levels); position *= 2 {
 		index++
@@ -55,15 +56,15 @@ func (f *folder) add(z float64, terms []float64) {
 }
 
 // merge adds the points of another folder of the same resolution.
-func (f *folder) merge(other *folder) {
+func (f *Folder) merge(other *Folder) {
 	for index, nodes := range other.Levels {
 		f.Lengthen(index, len(nodes)/f.Width)
 		floats.Add(f.Levels[index][:len(nodes)], nodes)
 	}
 }
 
-// pyramid completes the levels, after which the folder must be reset. A level ends at its last node that is not zero.
-func (f *folder) pyramid() Pyramid {
+// Pyramid completes the levels, after which the folder must be reset. A level ends at its last node that is not zero.
+func (f *Folder) Pyramid() Pyramid {
 	p := Pyramid{terms: f.terms, levels: make([][]float32, len(f.Levels))}
 	for index, nodes := range slices.Backward(f.Levels) {
 		end := len(nodes)

@@ -19,20 +19,26 @@ type Fainter struct {
 	sums                 []float64 // by node, then by host
 }
 
-// NewFainter integrates the luminosity function against each host model.
+// NewFainter integrates the luminosity function against each host model, which may read only the magnitude.
 func NewFainter(schechter catalog.Schechter, hosts []catalog.HostModel) *Fainter {
 	width := (schechter.MFaint - schechter.MBright) / magnitudeCells
 	f := &Fainter{schechter.MBright, 1 / width, len(hosts), make([]float64, (magnitudeCells+1)*len(hosts))}
 	rule := quadrature.Gauss3
-	for cell := magnitudeCells - 1; cell >= 0; cell-- {
-		sums := f.node(cell)
-		copy(sums, f.node(cell+1))
+	var magnitudes, galaxies []float64
+	for cell := range magnitudeCells {
 		for i, node := range rule.Nodes {
 			magnitude := schechter.MBright + (float64(cell)+node)*width
-			galaxies := schechter.Density(magnitude) * rule.Weights[i] * width
-			for h, host := range hosts {
-				sums[h] += galaxies * host.Weight(magnitude)
+			magnitudes, galaxies = append(magnitudes, magnitude), append(galaxies, schechter.Density(magnitude)*rule.Weights[i]*width)
+		}
+	}
+	weights := make([]float64, len(magnitudes))
+	for h, host := range hosts {
+		host.Weights(weights, catalog.Galaxies{Magnitude: magnitudes})
+		for cell, sum := magnitudeCells-1, 0.0; cell >= 0; cell-- {
+			for i := cell * len(rule.Nodes); i < (cell+1)*len(rule.Nodes); i++ {
+				sum += galaxies[i] * weights[i]
 			}
+			f.node(cell)[h] = sum
 		}
 	}
 	return f
@@ -59,6 +65,9 @@ type Interval struct{ From, To, Step float64 }
 
 // Nodes visits quadrature points, each with its weight in redshift.
 func (v Interval) Nodes(visit func(z, weight float64)) { v.nodes(math.Inf(1), visit) }
+
+// FineNodes also follows completeness, which changes on the scale of z itself, and so can be finer than the step.
+func (v Interval) FineNodes(visit func(z, weight float64)) { v.nodes(1.125, visit) }
 
 // nodes also keeps each panel's end within a factor of its start.
 func (v Interval) nodes(factor float64, visit func(z, weight float64)) {
@@ -98,8 +107,7 @@ func hidden(survey *catalog.Survey, threshold float64, v Interval, some, all fun
 	schechter := survey.Band().Schechter
 	_, maxZ := survey.Redshifts()
 	complete, empty := survey.RedshiftAt(threshold-schechter.MFaint), survey.RedshiftAt(threshold-schechter.MBright)
-	// Completeness changes on the scale of z itself, which can be finer than the step.
-	v.Within(complete, empty).nodes(1.125, some)
+	v.Within(complete, empty).FineNodes(some)
 	v.Within(empty, maxZ).Nodes(all)
 }
 

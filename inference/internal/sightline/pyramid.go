@@ -29,13 +29,13 @@ func Beyond(survey *catalog.Survey, lines []Line) *Pyramid {
 	for _, line := range lines {
 		resolution = resolution.Union(line.Resolution)
 	}
-	var f folder
-	f.reset(1, resolution)
+	var f Folder
+	f.Reset(1, resolution)
 	minZ, maxZ := survey.Redshifts()
-	add := func(z, weight float64) { f.add(z, []float64{weight * survey.Cosmology().Volume(z)}) }
-	f.bands(func(band Interval) {
+	add := func(z, weight float64) { f.Add(z, []float64{weight * survey.Cosmology().Volume(z)}) }
+	f.Bands(func(band Interval) {
 		band.Within(0, minZ).Nodes(add)
 		band.Within(maxZ, cosmology.MaxRedshift).Nodes(add)
 	})
-	return new(f.pyramid())
+	return new(f.Pyramid())
 }

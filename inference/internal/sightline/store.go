@@ -35,11 +35,13 @@ func (s *Store) Err() error {
 	return nil
 }
 
-// Condensed is the prior inside the survey's redshifts, for one basis.
+// Condensed is a pyramid for each line.
 type Condensed struct {
-	Basis Basis
+	terms int
 	store *Store
 	lines []keptPyramid
+	// A window of the luminosity's exponents also has its basis, and each function's sum over all galaxies.
+	basis Basis
 	all   []float64
 }
 
@@ -52,12 +54,25 @@ type keptPyramid struct {
 // Window makes room for the lines of a basis, which [Condensed.Set] then fills.
 func (s *Store) Window(basis Basis, lines int) *Condensed {
 	all := NewFainter(basis.schechter, basis.functions()).All()
-	return &Condensed{basis, s, make([]keptPyramid, lines), floats.ScaleTo(make([]float64, len(all)), 1/all[0], all)}
+	return &Condensed{basis.terms, s, make([]keptPyramid, lines), basis, floats.ScaleTo(make([]float64, len(all)), 1/all[0], all)}
 }
 
+// Lines makes room for pyramids of any meaning, which [Condensed.Put] then fills.
+func (s *Store) Lines(terms, lines int) *Condensed {
+	return &Condensed{terms: terms, store: s, lines: make([]keptPyramid, lines)}
+}
+
+// Terms is how many each node has.
+func (c *Condensed) Terms() int { return c.terms }
+
 // Set takes for a line the pyramid of one of the bases that it was folded for.
-func (c *Condensed) Set(line int, folded *Folded, basis int) (err error) {
-	p, bytes := folded.pyramids[basis], int64(0)
+func (c *Condensed) Set(line int, folded *Folded, basis int) error {
+	return c.Put(line, folded.pyramids[basis])
+}
+
+// Put takes a line's pyramid.
+func (c *Condensed) Put(line int, p Pyramid) (err error) {
+	var bytes int64
 	for _, nodes := range p.levels {
 		bytes += 4 * int64(cap(nodes))
 	}
@@ -102,14 +117,24 @@ var nodeBuffers = sync.Pool{New: func() any { return new([]float32) }}
 
 // AddProduct is [Pyramid.AddProduct] for a line.
 func (c *Condensed) AddProduct(line int, sums []float64, table *kde.Table) {
-	p, terms := &c.lines[line], c.Basis.terms
-	if p.offsets == nil {
+	if p := &c.lines[line]; p.offsets == nil {
 		p.AddProduct(sums, table)
 		return
 	}
-	level := p.offsets[table.Level-kde.Coarsest:]
-	from := min(level[0]+int64(4*terms*(table.First-kde.FirstNode)), level[1])
-	count := min(terms*len(table.Values), int(level[1]-from)/4)
+	c.Rows(line, table.Level, table.First, len(table.Values), func(rows []float32) { kernel.AddRows(sums[:c.terms], rows, table.Values) })
+}
+
+// Rows lends the terms of up to so many of a level's nodes, from a first. Those that it leaves out are zero.
+func (c *Condensed) Rows(line, level, first, nodes int, use func(rows []float32)) {
+	p, skipped := &c.lines[line], c.terms*(first-kde.FirstNode)
+	if p.offsets == nil {
+		all := p.levels[level-kde.Coarsest]
+		use(all[min(skipped, len(all)):min(skipped+c.terms*nodes, len(all))])
+		return
+	}
+	bounds := p.offsets[level-kde.Coarsest:]
+	from := min(bounds[0]+int64(4*skipped), bounds[1])
+	count := min(c.terms*nodes, int(bounds[1]-from)/4)
 	buffer := nodeBuffers.Get().(*[]float32)
 	defer nodeBuffers.Put(buffer)
 	if len(*buffer) < count {
@@ -119,12 +144,12 @@ func (c *Condensed) AddProduct(line int, sums []float64, table *kde.Table) {
 		c.store.failure.CompareAndSwap(nil, new(fmt.Errorf("cannot read back the condensed prior: %w; raise the memory budget", err)))
 		return
 	}
-	kernel.AddRows(sums[:terms], (*buffer)[:count], table.Values)
+	use((*buffer)[:count])
 }
 
 // Coefficients turn the terms of a pyramid into the prior, for an exponent in the basis's window.
 func (c *Condensed) Coefficients(epsilon float64) []float64 {
-	coefficients := c.Basis.coefficients(epsilon)
+	coefficients := c.basis.coefficients(epsilon)
 	floats.Scale(1/floats.Dot(coefficients, c.all), coefficients)
 	return coefficients
 }
