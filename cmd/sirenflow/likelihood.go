@@ -47,12 +47,7 @@ before the next is read.`,
 
 func (a *app) answer(ctx context.Context, l *inference.Likelihood, points *points) error {
 	out := csv.NewWriter(a.stdout)
-	var withPrior []int
-	for i, footprint := range l.Footprints() {
-		if footprint.Pixels > 0 {
-			withPrior = append(withPrior, i)
-		}
-	}
+	withPrior := eventsWithPrior(l)
 	// Rows wait here until their batch is whole, so a failure leaves no part of one.
 	rows := [][]string{header(points.columns, l, withPrior)}
 	if points.interactive {
@@ -62,7 +57,7 @@ func (a *app) answer(ctx context.Context, l *inference.Likelihood, points *point
 		}
 		rows = nil
 	}
-	warned := map[string]bool{}
+	warned := troubles{}
 	for batch, err := range points.batches {
 		if err != nil {
 			return err
@@ -71,10 +66,13 @@ func (a *app) answer(ctx context.Context, l *inference.Likelihood, points *point
 		if err != nil {
 			return fmt.Errorf("%s: %w", points.name, err)
 		}
+		allowed, err := l.Allowed(points.columns, batch.values)
+		if err != nil {
+			return fmt.Errorf("%s: %w", points.name, err)
+		}
 		for i, e := range evaluations {
-			rows = append(rows, row(batch.values[i], e, withPrior))
-			if column, trouble := troubleWith(e); column != "" && !warned[column] {
-				warned[column] = true
+			rows = append(rows, row(batch.values[i], e, allowed[i], withPrior))
+			if column, trouble := warned.first(e); column != "" {
 				a.console.warn(fmt.Sprintf("%s: %s: %s; the column %s marks all such points", points.name, batch.place(i), trouble, column))
 			}
 		}
@@ -85,6 +83,27 @@ func (a *app) answer(ctx context.Context, l *inference.Likelihood, points *point
 		rows = nil
 	}
 	return nil
+}
+
+func eventsWithPrior(l *inference.Likelihood) (events []int) {
+	for i, footprint := range l.Footprints() {
+		if footprint.Pixels > 0 {
+			events = append(events, i)
+		}
+	}
+	return events
+}
+
+// troubles are the columns that have been warned of.
+type troubles map[string]bool
+
+// first is troubleWith, but gives each trouble only once.
+func (t troubles) first(e inference.Evaluation) (column, trouble string) {
+	if column, trouble = troubleWith(e); t[column] {
+		return "", ""
+	}
+	t[column] = true
+	return column, trouble
 }
 
 // troubleWith names the column that flags a point's worst trouble, if it has any.
@@ -135,10 +154,10 @@ func header(columns []string, l *inference.Likelihood, withPrior []int) []string
 	for _, event := range events {
 		names = append(names, "spectral:"+event)
 	}
-	return names
+	return append(names, "allowed")
 }
 
-func row(point []float64, e inference.Evaluation, withPrior []int) []string {
+func row(point []float64, e inference.Evaluation, allowed bool, withPrior []int) []string {
 	flag := map[bool]float64{true: 1}
 	values := slices.Concat(point, []float64{e.LnLikelihood}, e.Events,
 		[]float64{flag[e.Invalid == nil], flag[e.FewInjections], float64(len(e.FewSamples))},
@@ -149,7 +168,7 @@ func row(point []float64, e inference.Evaluation, withPrior []int) []string {
 			values[len(values)-1] = e.PriorSamples[i]
 		}
 	}
-	values = slices.Concat(values, e.GroupInjections[1:], []float64{e.Variance}, e.Spectral)
+	values = slices.Concat(values, e.GroupInjections[1:], []float64{e.Variance}, e.Spectral, []float64{flag[allowed]})
 	cells := make([]string, len(values))
 	for i, value := range values {
 		if cells[i] = strconv.FormatFloat(value, 'g', -1, 64); math.IsInf(value, -1) {

@@ -89,6 +89,7 @@ weighting L^epsilon. Start with: sirenflow demo`,
 	simulate.AddCommand(a.universeCommand(), a.simulateCatalogCommand())
 	root.AddCommand(a.demoCommand(), a.runCommand(), a.mapCommand(), a.priorCommand(), a.likelihoodCommand(), a.catalogCommand(), simulate)
 	root.AddCommand(a.eventsCommand(), a.inspectCommand(), a.compareCommand(), a.combineCommand(), a.benchCommand())
+	root.AddCommand(a.serveCommand())
 	return root
 }
 
