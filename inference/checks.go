@@ -53,6 +53,17 @@ func degreesFrom(s gw.Samples, ra, dec float64) []float64 {
 	return angles
 }
 
+// checkSkyAverage warns of a free parameter that moves the prior's mean in the events' pixels, unless the selection function follows.
+func (j *job) checkSkyAverage() {
+	i := slices.IndexFunc(j.model.free(), func(name string) bool {
+		return slices.Contains(schechterParameters, name) || slices.Contains(expansionParameters, name)
+	})
+	if i >= 0 && (!j.skyAverage || j.mapping.MinProbability > 0 || j.mapping.MinNside > 1) {
+		j.warnf("%s is free, and changes how many galaxies are expected, so it is drawn to where the catalogue seems overfull; "+
+			`for the selection function to follow, set likelihood.selection_prior = "sky_average", map.min_probability = 0 and map.min_nside = 1`, j.model.free()[i])
+	}
+}
+
 func (j *job) checkFootprints(d *data, l *Likelihood) {
 	using := 0
 	for i, f := range l.Footprints() {
@@ -73,6 +84,7 @@ func (j *job) checkFootprints(d *data, l *Likelihood) {
 		j.infof("likelihood: the gridded prior informs %d of %s", using, count(len(d.events), "event"))
 		return
 	}
+	j.checkSkyAverage()
 	listed, expected := l.galaxies()
 	j.infof("likelihood: the catalogue informs %d of %s, with %.0f galaxies where the luminosity function predicts %.0f",
 		using, count(len(d.events), "event"), listed, expected)

@@ -30,6 +30,8 @@ func (s *simulation) addModelFlags(command *cobra.Command) {
 	flags, check := command.Flags(), command.Args
 	flags.StringVar(&like, "like", "", "take the other flags' defaults from a catalogue of this `name`: gwtc5")
 	flags.StringVar(&s.Mass, "mass", s.Mass, "the true mass `model`: power_law_peak, or fullpop, which has neutron stars too")
+	flags.StringVar(&s.Hosts, "hosts", s.Hosts, "the `property` whose power galaxies host mergers by: luminosity, stellar_mass or sfr")
+	flags.StringVar(&s.Survey, "survey", s.Survey, "the `kind` of catalogue: spectroscopic, photo-z or colour")
 	flags.Float64Var(&s.DistanceError, "distance-error", s.DistanceError, "error of each distance, in per cent")
 	flags.Float64Var(&s.SkyWidth, "sky-width", s.SkyWidth, "error of the faintest event's direction along each axis, in degrees")
 	flags.Float64Var(&s.Localised, "localised", s.Localised, "per cent of events with that error; the others have ten times as much")
@@ -62,6 +64,8 @@ func (s *simulation) startFrom(u simulate.Universe, given func(flag string) bool
 		"samples":        func() { u.Samples = s.Samples },
 		"injections":     func() { u.Injections = s.Injections },
 		"galaxies":       func() { u.Galaxies = s.Galaxies },
+		"hosts":          func() { u.Hosts = s.Hosts },
+		"survey":         func() { u.Survey = s.Survey },
 		"mass":           func() { u.Mass = s.Mass },
 		"distance-error": func() { u.DistanceError = s.DistanceError },
 		"sky-width":      func() { u.SkyWidth = s.SkyWidth },

@@ -39,6 +39,8 @@ type event struct {
 	// lines has each patch's place among the pixels that any event uses.
 	lines      []int
 	smoothRest bool
+	// anywhere is set for an event with no sky map. One that has a map but no footprint lies where the prior is the volume.
+	anywhere bool
 	// preserveVariance shrinks each KDE to the variance of its samples.
 	preserveVariance bool
 	// counterpart, if set, is weighed against the samples of rest.
@@ -52,6 +54,7 @@ func (e *event) plain() bool { return len(e.patches) == 0 && !e.smoothRest && e.
 
 func newEvent(from gw.Event, good *healpix.Map, smoothRest bool) event {
 	e := event{name: from.Name, count: float64(from.Samples.Len()), smoothRest: smoothRest, counterpart: from.Counterpart}
+	e.anywhere = from.SkyMap == nil && from.Counterpart == nil
 	var places []int32
 	e.samples, places = layOut(from.Samples, fullDetail.cellsPerFold)
 	switch {
@@ -64,7 +67,7 @@ func newEvent(from gw.Event, good *healpix.Map, smoothRest bool) event {
 		e.footprint = Footprint{Pixels: len(e.patches), SampleShare: 1 - float64(len(e.rest.Members))/float64(len(places))}
 	}
 	if e.plain() {
-		return event{name: e.name, count: e.count, samples: e.samples}
+		return event{name: e.name, count: e.count, samples: e.samples, anywhere: e.anywhere}
 	}
 	if len(e.rest.Members) < footprint.FewestSamples {
 		e.rest.Members = allOf(places)

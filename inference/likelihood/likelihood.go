@@ -45,7 +45,7 @@ type Config struct {
 	Good    *healpix.Map
 	// Hosts, if set, is the range of the trials' Hosts. Otherwise that is powers of luminosity from 0 to 2.
 	Hosts *HostRange
-	// SkyAverage has the selection function and the spectral events use the prior's
+	// SkyAverage has the selection function and the events with no sky map use the prior's
 	// average over the sky, in place of the volume. Effective numbers of samples still go by the volume.
 	SkyAverage bool
 	// Notice, which may be nil, hears once if the condensed evaluator has to stream.

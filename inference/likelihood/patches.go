@@ -59,10 +59,10 @@ func (e *event) weigh(t *tables, rates *rateNodes, o *outcome, out *eventOutcome
 	} else if table := density(&e.rest, -1); table != nil {
 		volume := t.distances.cosmology.Volume
 		support(table).Nodes(func(z, weight float64) { out.common += weight * table.At(z) * volume(z) })
-		if len(e.patches) == 0 && o.skies != nil {
+		if e.anywhere && o.skies != nil {
 			out.sky = smoothedExcess(o.skies, table, volume, out.common)
 		}
-	} else if len(e.patches) == 0 && o.skies != nil {
+	} else if e.anywhere && o.skies != nil {
 		out.sky = plainExcess(o.skies, pad.z, pad.v, out.all.weights)
 	}
 	if len(e.patches) == 0 {

@@ -209,7 +209,9 @@ func (l *Likelihood) end(o *outcome, state *trialState) {
 		if task.event < 0 {
 			join(&o.selection, &o.selectionSky, i)
 		} else if e := &o.events[task.event]; !task.whole {
-			join(&e.all, &e.sky, i)
+			if join(&e.all, &e.sky, i); !l.events[task.event].anywhere {
+				e.sky = nil
+			}
 			e.shift, e.common = e.all.shift, e.all.weights/l.events[task.event].count
 		}
 	}

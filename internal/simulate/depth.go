@@ -32,6 +32,15 @@ func newDepthMap() depthMap {
 	return limits
 }
 
+// blue returns limits that cut into the red galaxies, and that vary across the sky in their own way.
+func (m depthMap) blue() depthMap {
+	limits := make(depthMap, len(m))
+	for i, limit := range m {
+		limits[i] = limit + 3.9 + 0.3*math.Sin(2*centerOf(healpix.NewCell(depthOrder, int64(i))).ra)
+	}
+	return limits
+}
+
 func (m depthMap) at(d direction) float64 { return m[healpix.CellAt(depthOrder, d.ra, d.dec).Nested()] }
 
 func (m depthMap) write(path string) error {

@@ -1,8 +1,10 @@
 package simulate
 
 import (
+	"cmp"
 	"context"
 	"math"
+	"path/filepath"
 
 	"github.com/apache/arrow-go/v18/arrow"
 
@@ -27,6 +29,7 @@ const (
 type galaxy struct {
 	direction
 	z, absolute float64
+	properties
 }
 
 // A listing is a galaxy with what the catalogue says of it.
@@ -41,6 +44,12 @@ type galaxySurvey struct {
 	*catalog.Survey
 	seed  uint64
 	depth depthMap
+	kind  string
+	// rich is set if galaxies have properties.
+	rich bool
+	// blueDepth is set for a colour-selected survey.
+	blueDepth depthMap
+	farthest  float64 // of the listed galaxies
 	// phiStar is in h^3 per Mpc^3. It scales the distributions below, which have 1 in its place.
 	phiStar    float64
 	magnitudes distribution
@@ -48,19 +57,24 @@ type galaxySurvey struct {
 	candidates distribution
 }
 
-// newGalaxySurvey chooses the density at which the catalogue is expected to have so many rows.
-func newGalaxySurvey(seed uint64, rows int) (*galaxySurvey, error) {
+// newGalaxySurvey chooses the density at which the catalogue is expected to have its rows, before any selection by colour.
+func newGalaxySurvey(u Universe) (*galaxySurvey, error) {
 	band, err := catalog.BandNamed(bandName)
 	if err != nil {
 		return nil, err
 	}
 	band.Schechter.PhiStar = 1
-	s := &galaxySurvey{seed: seed, depth: newDepthMap()}
+	s := &galaxySurvey{seed: u.Seed, depth: newDepthMap(), kind: u.Survey, rich: u.hasProperties(), farthest: listedRedshift}
+	if s.kind == Photometric {
+		s.farthest += 2*outlierOffset + 10*outlierError
+	} else if s.kind == ColourSelected {
+		s.blueDepth = s.depth.blue()
+	}
 	if s.Survey, err = catalog.NewSurvey(band, 0, trustedRedshift, cosmology.Standard(100)); err != nil {
 		return nil, err
 	}
 	s.magnitudes = newDistribution(band.Schechter.Density, band.Schechter.MBright, band.Schechter.MFaint)
-	s.candidates = newDistribution(s.perRedshift(deepestLimit), 0, listedRedshift)
+	s.candidates = newDistribution(s.perRedshift(deepestLimit), 0, s.farthest)
 
 	expected, allSky := 0.0, map[float64]float64{}
 	for _, limit := range s.depth {
@@ -68,11 +82,11 @@ func newGalaxySurvey(seed uint64, rows int) (*galaxySurvey, error) {
 			continue
 		}
 		if _, known := allSky[limit]; !known {
-			allSky[limit] = quadrature.Gauss8.Panels(s.perRedshift(limit), 0, listedRedshift, 32)
+			allSky[limit] = quadrature.Gauss8.Panels(s.perRedshift(limit), 0, s.farthest, 32)
 		}
 		expected += allSky[limit] / float64(len(s.depth))
 	}
-	s.phiStar = float64(rows) / expected
+	s.phiStar = float64(u.Galaxies) / expected
 	// Four digits read well in the analysis file.
 	scale := math.Pow(10, 3-math.Floor(math.Log10(s.phiStar)))
 	s.phiStar = math.Round(s.phiStar*scale) / scale
@@ -88,7 +102,11 @@ func (s *galaxySurvey) perRedshift(limit float64) func(z float64) float64 {
 
 // lists reports whether the catalogue would have such a galaxy.
 func (s *galaxySurvey) lists(g galaxy) bool {
-	return g.z <= listedRedshift && g.absolute+s.Modulus(g.z) <= s.depth.at(g.direction)
+	if g.z > s.farthest {
+		return false
+	}
+	apparent, colour := g.absolute+s.Modulus(g.z), s.apparentColour(g)
+	return apparent <= s.depth.at(g.direction) && (s.blueDepth == nil || colour >= bluestColour && apparent+colour <= s.blueDepth.at(g.direction))
 }
 
 // chunks is the number of independent, all-sky pieces that make up the catalogue.
@@ -105,25 +123,51 @@ func (s *galaxySurvey) chunk(index int) []listing {
 		g := galaxy{direction: anyDirection(random), z: s.candidates.draw(random)}
 		modulus := s.Modulus(g.z)
 		g.absolute = s.magnitudes.drawBelow(random, deepestLimit-modulus)
-		if s.lists(g) {
+		if s.rich {
+			g.properties = drawProperties(random, g.absolute)
+		}
+		if s.lists(g) && s.kind == Photometric {
+			listings = append(listings, listing{g, g.z + photoError(random), g.absolute + modulus})
+		} else if s.lists(g) {
 			listings = append(listings, listing{g, g.z + redshiftError*random.NormFloat64(), g.absolute + modulus})
 		}
 	}
 	return listings
 }
 
+func (s *galaxySurvey) writeAll(ctx context.Context, dir string, options pipeline.Options) error {
+	err := cmp.Or(s.depth.write(filepath.Join(dir, thresholdFile)), s.write(ctx, filepath.Join(dir, galaxyFile), options))
+	if err == nil && s.blueDepth != nil {
+		err = s.blueDepth.write(filepath.Join(dir, blueThresholdFile))
+	}
+	if err == nil && s.rich {
+		err = s.writePopulation(ctx, filepath.Join(dir, populationFile), options)
+	}
+	if err == nil && s.kind == Photometric {
+		err = s.writeSamples(ctx, filepath.Join(dir, samplesFile), options)
+	}
+	return err
+}
+
+// write gives a photometric redshift as a normal would have it: at its peak, and at its mean under z_mean.
 func (s *galaxySurvey) write(ctx context.Context, path string, options pipeline.Options) error {
-	field := pipeline.Field[float64]
+	fields, sigma := []arrow.Field{pipeline.Field[float64](catalog.RA, catalog.Degrees), pipeline.Field[float64](catalog.Dec, catalog.Degrees)}, redshiftError
+	if fields = append(fields, plainFields(catalog.Z, catalog.SigmaZ, catalog.Magnitude)...); s.rich {
+		fields = append(fields, plainFields(catalog.ApparentIn(blueBand), ByStellarMass, BySFR)...)
+	} else if s.kind == Photometric {
+		fields, sigma = append(fields, plainFields("z_mean")...), photoDeviation
+	}
 	return chunkSource{
-		name: "galaxies",
-		fields: []arrow.Field{
-			field(catalog.RA, catalog.Degrees), field(catalog.Dec, catalog.Degrees),
-			field(catalog.Z, ""), field(catalog.SigmaZ, ""), field(catalog.Magnitude, ""),
-		},
-		chunks: s.chunks(),
+		name: "galaxies", fields: fields, chunks: s.chunks(),
 		rows: func(chunk int) (rows []float64) {
 			for _, g := range s.chunk(chunk) {
-				rows = append(rows, g.ra/degree, g.dec/degree, g.measuredZ, redshiftError, g.apparent)
+				if rows = append(rows, g.ra/degree, g.dec/degree, g.measuredZ, sigma, g.apparent); s.rich {
+					// They are inferred from the light, at the measured redshift.
+					light := math.Pow(10, 0.4*(s.Modulus(max(g.measuredZ, sigma))-s.Modulus(g.z)))
+					rows = append(rows, g.apparent+s.apparentColour(g.galaxy), light*g.stellarMass, light*g.sfr)
+				} else if s.kind == Photometric {
+					rows = append(rows, g.measuredZ-meanPhotoError)
+				}
 			}
 			return rows
 		},

@@ -27,7 +27,7 @@ func skyShares(depth depthMap) map[float64]float64 {
 
 func TestCountsFollowTheLuminosityFunction(t *testing.T) {
 	const rows, shells, shell = 200_000, 4, trustedRedshift / 4
-	s, err := newGalaxySurvey(1, rows)
+	s, err := newGalaxySurvey(Universe{Seed: 1, Galaxies: rows, Hosts: ByLuminosity})
 	check(t, err)
 	listings := allListings(s)
 	near(t, "the number of rows", float64(len(listings)), rows, math.Sqrt(rows))
@@ -61,7 +61,7 @@ func TestCountsFollowTheLuminosityFunction(t *testing.T) {
 }
 
 func TestLuminositiesAndRedshiftErrors(t *testing.T) {
-	s, err := newGalaxySurvey(2, 20_000)
+	s, err := newGalaxySurvey(Universe{Seed: 2, Galaxies: 20_000, Hosts: ByLuminosity})
 	check(t, err)
 	var luminosities, redshifts []float64
 	for _, g := range allListings(s) {

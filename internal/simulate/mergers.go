@@ -57,26 +57,22 @@ func (w *world) detect(ctx context.Context, workers int) ([]event, error) {
 // observedRate is an L* galaxy's rate of mergers by the detector's clock.
 func (w *world) observedRate(z float64) float64 { return w.rate.At(z) / (1 + z) }
 
-func (w *world) lightWeight(magnitude float64) float64 {
-	return math.Exp(w.Epsilon * w.galaxies.Band().Schechter.LnLuminosity(magnitude))
-}
-
 // detectMissing observes the galaxies that the catalogue lacks until they alone
 // have given enough events. Nothing is known of them, so each merger has a fresh host.
 func (w *world) detectMissing(ctx context.Context) ([]event, error) {
-	schechter := w.galaxies.Band().Schechter
-	magnitudes := newDistribution(func(m float64) float64 { return schechter.Density(m) * w.lightWeight(m) }, schechter.MBright, schechter.MFaint)
+	drawHost, allHosts := w.hostDraws()
 	redshifts := newDistribution(func(z float64) float64 {
 		return 4 * math.Pi * w.galaxies.Cosmology().Volume(z) * w.observedRate(z)
 	}, 0, w.detector.furthestRedshift(w.cosmology))
-	rate := w.galaxies.phiStar * magnitudes.total() * redshifts.total()
+	rate := allHosts * redshifts.total()
 
 	random := newRandom(w.Seed, forMissingHosts, 0)
 	var events []event
 	for time := 0.0; len(events) < w.Events; {
 		time += random.ExpFloat64() / rate
-		host := galaxy{anyDirection(random), redshifts.draw(random), magnitudes.draw(random)}
-		if w.galaxies.lists(host) {
+		place, z := anyDirection(random), redshifts.draw(random)
+		host := drawHost(random)
+		if host.direction, host.z = place, z; w.galaxies.lists(host) {
 			continue
 		}
 		if e, found := w.merge(random, host); found {
@@ -93,7 +89,7 @@ func (w *world) detectMissing(ctx context.Context) ([]event, error) {
 func (w *world) detectListed(chunk int, duration float64) (events []event) {
 	random := newRandom(w.Seed, forListedHosts, chunk)
 	for _, g := range w.galaxies.chunk(chunk) {
-		rate := w.lightWeight(g.absolute) * w.observedRate(g.z)
+		rate := w.hostWeight(g.galaxy) * w.observedRate(g.z)
 		for time := random.ExpFloat64() / rate; time < duration; time += random.ExpFloat64() / rate {
 			if e, found := w.merge(random, g.galaxy); found {
 				e.time, e.listed = time, true

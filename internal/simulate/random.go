@@ -20,6 +20,9 @@ const (
 	forRows
 	forGroups
 	forGLADE
+	forHostPool
+	forPopulation
+	forPhotoSamples
 )
 
 // newRandom returns the generator of one piece of work, so that pieces can be

@@ -33,7 +33,7 @@ type trueEvent struct {
 
 func (w *world) writeTruth(path string, events []event) error {
 	t := truth{Format: "sirenflow-truth", Version: 1, Seed: w.Seed, Parameters: w.trueValues()}
-	t.Parameters["H0"], t.Parameters["epsilon"], t.Parameters["Omega_m"] = w.H0, w.Epsilon, w.cosmology.Parameters().OmegaM
+	t.Parameters["H0"], t.Parameters[w.hostParameter()], t.Parameters["Omega_m"] = w.H0, w.Epsilon, w.cosmology.Parameters().OmegaM
 	for i, e := range events {
 		t.Events = append(t.Events, trueEvent{
 			Name: w.eventName(i), Mass1: e.truth.mass1, Mass2: e.truth.mass2, Distance: e.truth.distance,

@@ -11,6 +11,7 @@ import (
 	"fmt"
 	"math"
 	"path/filepath"
+	"slices"
 
 	"github.com/sirenflow/sirenflow/astro/cosmology"
 	"github.com/sirenflow/sirenflow/gw/population"
@@ -24,6 +25,8 @@ const (
 	thresholdFile = "threshold.fits"
 	injectionFile = "injections.parquet"
 	eventFolder   = "events"
+	// These are written only for the universes that need them.
+	samplesFile, populationFile, blueThresholdFile = "samples.parquet", "population.parquet", "threshold_g.fits"
 )
 
 // The grid of the analysis file, which must hold the truth.
@@ -38,8 +41,12 @@ type Universe struct {
 	Seed uint64
 	// H0 is the true Hubble constant, in km/s/Mpc.
 	H0 float64
-	// Epsilon is the true power of luminosity by which galaxies host mergers.
+	// Epsilon is the true power by which galaxies host mergers.
 	Epsilon float64
+	// Hosts is what that is a power of: [ByLuminosity], [ByStellarMass] or [BySFR].
+	Hosts string
+	// Survey is [Spectroscopic], [Photometric] or [ColourSelected].
+	Survey string
 	// Events counts the detected mergers, and Samples the posterior samples of each.
 	Events, Samples int
 	// Injections counts the injections that are found, and so written.
@@ -71,7 +78,7 @@ type Universe struct {
 func DefaultUniverse() Universe {
 	return Universe{
 		Seed: 1, H0: 70, Epsilon: 1, Events: 100, Samples: 2000, Injections: 40_000, Galaxies: 20_000,
-		Mass: PowerLawPeak, DistanceError: 10, SkyWidth: 1.5, Localised: 100,
+		Mass: PowerLawPeak, DistanceError: 10, SkyWidth: 1.5, Localised: 100, Hosts: ByLuminosity, Survey: Spectroscopic,
 	}
 }
 
@@ -81,6 +88,7 @@ func LikeGWTC5() Universe {
 	return Universe{
 		Seed: 1, H0: 70, Epsilon: 1, Events: 235, Samples: 5000, Injections: 1_000_000, Galaxies: 1_000_000,
 		Mass: FullPop, DistanceError: 25, SkyWidth: 4, Localised: 25, Range: 4500, FreeAll: true,
+		Hosts: ByLuminosity, Survey: Spectroscopic,
 	}
 }
 
@@ -88,6 +96,13 @@ func LikeGWTC5() Universe {
 func (u Universe) Check() error {
 	if _, known := populations[u.Mass]; !known {
 		return fmt.Errorf("mass = %q must be %s or %s", u.Mass, PowerLawPeak, FullPop)
+	}
+	if !slices.Contains([]string{ByLuminosity, ByStellarMass, BySFR}, u.Hosts) {
+		return fmt.Errorf("hosts = %q must be %s, %s or %s", u.Hosts, ByLuminosity, ByStellarMass, BySFR)
+	} else if !slices.Contains([]string{Spectroscopic, Photometric, ColourSelected}, u.Survey) {
+		return fmt.Errorf("survey = %q must be %s, %s or %s", u.Survey, Spectroscopic, Photometric, ColourSelected)
+	} else if u.Survey == Photometric && u.hasProperties() {
+		return fmt.Errorf("a %s survey is simulated only with hosts by %s; change one of the two", Photometric, ByLuminosity)
 	}
 	for _, setting := range []struct {
 		name             string
@@ -121,10 +136,7 @@ func (u Universe) Write(ctx context.Context, dir string, options pipeline.Option
 	if err != nil {
 		return err
 	}
-	if err := w.galaxies.depth.write(filepath.Join(dir, thresholdFile)); err != nil {
-		return err
-	}
-	if err := w.galaxies.write(ctx, filepath.Join(dir, galaxyFile), options); err != nil {
+	if err := w.galaxies.writeAll(ctx, dir, options); err != nil {
 		return err
 	}
 	generated, err := w.writeInjections(ctx, filepath.Join(dir, injectionFile), options)
@@ -177,7 +189,7 @@ func newWorld(u Universe) (*world, error) {
 	if w.cosmology, err = cosmology.New(cosmology.Standard(u.H0)); err != nil {
 		return nil, err
 	}
-	if w.galaxies, err = newGalaxySurvey(u.Seed, u.Galaxies); err != nil {
+	if w.galaxies, err = newGalaxySurvey(u); err != nil {
 		return nil, err
 	}
 	if w.masses, err = u.newMassDistribution(); err != nil {
