@@ -32,29 +32,8 @@ type data struct {
 
 // load reads the small inputs first, so that a fault in one is found before the catalogue is streamed.
 func (j *job) load(ctx context.Context) (*data, error) {
-	d := &data{}
-	err := j.checkCopiedInjections(ctx)
+	d, skyMaps, err := j.loadSmall(ctx)
 	if err != nil {
-		return nil, err
-	}
-	if d.groups, err = j.readGroups(ctx); err != nil {
-		return nil, err
-	}
-	for k, g := range d.groups {
-		d.groups[k].file.Years = cmp.Or(g.file.Years, g.injections.Years)
-	}
-	skyMaps, err := j.readSkyMaps(ctx)
-	if err != nil {
-		return nil, err
-	}
-	if err := j.readPosteriors(ctx, d, skyMaps, false); err != nil {
-		return nil, err
-	}
-	d.dropped = droppedInjections(d.groups)
-	j.describe(d)
-	j.crossCheck(d)
-	j.checkSkyMaps(d.events, skyMaps)
-	if d.population, err = j.readPopulation(ctx); err != nil {
 		return nil, err
 	} else if j.gridded != "" {
 		return d, j.openGridded(d, skyMaps)
@@ -66,6 +45,34 @@ func (j *job) load(ctx context.Context) (*data, error) {
 		err = j.checkDepth(ctx, d.prior)
 	}
 	return d, err
+}
+
+// loadSmall reads all but the catalogue or the gridded prior.
+func (j *job) loadSmall(ctx context.Context) (*data, []*gw.SkyMap, error) {
+	d := &data{}
+	err := j.checkCopiedInjections(ctx)
+	if err != nil {
+		return nil, nil, err
+	}
+	if d.groups, err = j.readGroups(ctx); err != nil {
+		return nil, nil, err
+	}
+	for k, g := range d.groups {
+		d.groups[k].file.Years = cmp.Or(g.file.Years, g.injections.Years)
+	}
+	skyMaps, err := j.readSkyMaps(ctx)
+	if err != nil {
+		return nil, nil, err
+	}
+	if err := j.readPosteriors(ctx, d, skyMaps, false); err != nil {
+		return nil, nil, err
+	}
+	d.dropped = droppedInjections(d.groups)
+	j.describe(d)
+	j.crossCheck(d)
+	j.checkSkyMaps(d.events, skyMaps)
+	d.population, err = j.readPopulation(ctx)
+	return d, skyMaps, err
 }
 
 // droppedInjections counts once a set that several groups share.

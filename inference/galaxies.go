@@ -74,13 +74,9 @@ func (j *job) skyMapsForCatalog(ctx context.Context) ([]*gw.SkyMap, error) {
 
 // buildPrior takes the sky maps of all events, and at least those events that are localised.
 func (j *job) buildPrior(ctx context.Context, skyMaps []*gw.SkyMap, events []gw.Event, thorough bool) (*prior.Prior, error) {
-	recipe, err := j.recipe(ctx, skyMaps)
+	recipe, err := j.fullRecipe(ctx, skyMaps, events)
 	if err != nil {
 		return nil, err
-	}
-	recipe.Events, recipe.Epsilon, recipe.DiscardSamples = events, j.epsilonRange, !j.keepSamples
-	if j.reweights() {
-		recipe.Events = nil // so that no condensed form is stored
 	}
 	recipe.Thorough, recipe.Info = thorough, j.Info
 	p, work, err := recipe.Build(ctx, j.Resources, j.output(priorFolder))
@@ -101,6 +97,16 @@ func (j *job) buildPrior(ctx context.Context, skyMaps []*gw.SkyMap, events []gw.
 		j.warnf("no galaxy in the GOOD pixels lies within z_range and the band's absolute magnitudes; check the columns z and magnitude")
 	}
 	return p, j.writeMap(ctx, recipe.Map, p.Pixels())
+}
+
+// fullRecipe adds to recipe what is to be stored.
+func (j *job) fullRecipe(ctx context.Context, skyMaps []*gw.SkyMap, events []gw.Event) (prior.Recipe, error) {
+	recipe, err := j.recipe(ctx, skyMaps)
+	recipe.Events, recipe.Epsilon, recipe.DiscardSamples = events, j.epsilonRange, !j.keepSamples
+	if j.reweights() {
+		recipe.Events = nil // so that no condensed form is stored
+	}
+	return recipe, err
 }
 
 func (j *job) recipe(ctx context.Context, skyMaps []*gw.SkyMap) (r prior.Recipe, err error) {

@@ -1,6 +1,5 @@
 package inference
 
-
 // This file has what a sampler from outside needs to find the posterior that Run does.
 
 // Free lists the parameters that the analysis file frees, and their priors.
