@@ -6,6 +6,7 @@ import (
 	"os"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"time"
 	"unicode"
 
@@ -32,7 +33,9 @@ type console struct {
 	mu    sync.Mutex
 	step  string
 	shown time.Time // when the step began, or was last reported
-	line  string    // the last report
+	line  string    // the last report, without its time
+	pace  pace
+	left  atomic.Value // the time remaining, in words, which the bar's goroutine reads
 	bars  *mpb.Progress
 	bar   *mpb.Bar
 }
@@ -66,22 +69,29 @@ func (c *console) progress(step string, done, total int64) {
 	defer c.mu.Unlock()
 	if step != c.step {
 		c.removeBar()
-		c.step, c.shown = step, c.now()
+		c.step, c.shown, c.pace = step, c.now(), pace{}
 	}
+	left := c.pace.remaining(c.now(), float64(done)/float64(total))
+	c.left.Store(left)
 	switch waited := c.now().Sub(c.shown); {
 	case c.terminal && waited >= barDelay:
 		if c.bar == nil {
 			c.bars = mpb.New(mpb.WithOutput(c.out), mpb.WithWidth(40))
-			c.bar = c.bars.AddBar(0, mpb.PrependDecorators(decor.Name(step+" ")), mpb.AppendDecorators(decor.Percentage()))
+			c.bar = c.bars.AddBar(0, mpb.PrependDecorators(decor.Name(step+" ")), mpb.AppendDecorators(decor.Percentage(), decor.Any(c.timeLeft)))
 		}
 		c.bar.SetTotal(total, false)
 		c.bar.SetCurrent(done)
 	case !c.terminal && waited >= lineInterval:
 		if line := fmt.Sprintf("%s: %d %%", step, 100*done/total); line != c.line || waited >= repeatInterval {
-			fmt.Fprintln(c.out, line)
+			fmt.Fprintln(c.out, line+left)
 			c.shown, c.line = c.now(), line
 		}
 	}
+}
+
+func (c *console) timeLeft(decor.Statistics) string {
+	left, _ := c.left.Load().(string)
+	return left
 }
 
 // endStep clears any bar, so that results can follow.

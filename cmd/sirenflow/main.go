@@ -79,7 +79,11 @@ func (a *app) rootCommand() *cobra.Command {
 		Short: "Infer the Hubble constant from gravitational waves and galaxies",
 		Long: `sirenflow weighs gravitational-wave mergers against the galaxies that could host
 them, and gives the posterior of the Hubble constant H0 and of the host
-weighting L^epsilon. Start with: sirenflow demo`,
+weighting L^epsilon.`,
+		Example: `  sirenflow demo                          # simulate a universe, and analyse it
+  sirenflow init downloads                # write analysis.toml for your own files
+  sirenflow run analysis.toml --dry-run   # check them
+  sirenflow run analysis.toml`,
 		Version:       version.String(),
 		SilenceErrors: true,
 		SilenceUsage:  true,
@@ -87,9 +91,10 @@ weighting L^epsilon. Start with: sirenflow demo`,
 	a.flags.register(root.PersistentFlags())
 	simulate := group(&cobra.Command{Use: "simulate", Short: "Make test data with a known truth"})
 	simulate.AddCommand(a.universeCommand(), a.simulateCatalogCommand())
-	root.AddCommand(a.demoCommand(), a.runCommand(), a.mapCommand(), a.priorCommand(), a.likelihoodCommand(), a.catalogCommand(), simulate)
+	root.AddCommand(a.demoCommand(), a.withDryRun(a.runCommand()), a.mapCommand(), a.priorCommand(), a.likelihoodCommand(), a.catalogCommand(), simulate)
 	root.AddCommand(a.eventsCommand(), a.inspectCommand(), a.compareCommand(), a.combineCommand(), a.benchCommand())
-	root.AddCommand(a.serveCommand())
+	root.AddCommand(a.initCommand(), a.versionCommand(), a.serveCommand())
+	completeFlags(root)
 	return root
 }
 

@@ -190,7 +190,7 @@ func TestProgressWithoutATerminalIsPlainLines(t *testing.T) {
 		now = now.Add(time.Second)
 	}
 	c.warn("an\x1b[31m escape")
-	if want := "step: 25 %\nstep: 50 %\nwarning: an [31m escape\n"; out.String() != want {
+	if want := "step: 25 %, about 15 s left\nstep: 50 %, about 10 s left\nwarning: an [31m escape\n"; out.String() != want {
 		t.Errorf("printed %q, want %q", &out, want)
 	}
 }

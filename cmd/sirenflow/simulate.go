@@ -230,6 +230,8 @@ func (a *app) demoCommand() *cobra.Command {
 	return a.onSimulation(&cobra.Command{
 		Use:   "demo",
 		Short: "Simulate a small universe and recover its H0; needs no download",
+		Example: `  sirenflow demo
+  sirenflow demo --h0 60 --events 30 --out small.out`,
 	}, s, "demo.out", func(ctx context.Context) error {
 		analysis, err := inference.Load(filepath.Join(a.flags.out, "analysis.toml"), a.flags.overrides...)
 		if err != nil {
