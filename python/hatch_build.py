@@ -44,11 +44,22 @@ class ProgramHook(BuildHookInterface):  # type: ignore[type-arg]
             program = Path(self.root, "sirenflow/bin/sirenflow")
         else:
             program = Path(self.scratch.name, "sirenflow")
-            build_data["force_include"][str(program)] = "sirenflow/bin/sirenflow"
+            notices = Path(self.scratch.name, "NOTICES")
+            notices.write_bytes(
+                subprocess.check_output(
+                    [go, "run", "./internal/release", "-notices"],
+                    cwd=checkout,
+                    env=os.environ
+                    | {"GOOS": env["GOHOSTOS"], "GOARCH": env["GOHOSTARCH"]},
+                )
+            )
+            for path in program, notices:
+                build_data["force_include"][str(path)] = f"sirenflow/bin/{path.name}"
         subprocess.run(
             [go, "build", "-ldflags=-s -w", "-o", program, "./cmd/sirenflow"],
             cwd=checkout,
-            env=os.environ | {"CGO_ENABLED": "0"},
+            env=os.environ
+            | {"CGO_ENABLED": "0", "GOFLAGS": f"-trimpath {env['GOFLAGS']}"},
             check=True,
         )
 
