@@ -24,22 +24,29 @@ func TestTheSumIsThatOverTheGalaxies(t *testing.T) {
 	var out strings.Builder
 	testenv.Must(0, run(ctx, &out, imported))(t)
 
-	var ra, dec, z, magnitude []float64
+	var ra, dec, z, sigma, magnitude []float64
 	testenv.Must(pipeline.Run(ctx, pipeline.Options{}, glade.Galaxies(), pipeline.Collect(
-		pipeline.Into(catalog.RA, &ra), pipeline.Into(catalog.Dec, &dec), pipeline.Into(catalog.Z, &z), pipeline.Into(catalog.Magnitude, &magnitude))))(t)
+		pipeline.Into(catalog.RA, &ra), pipeline.Into(catalog.Dec, &dec), pipeline.Into(catalog.Z, &z),
+		pipeline.Into(catalog.SigmaZ, &sigma), pipeline.Into(catalog.Magnitude, &magnitude))))(t)
 	density := testenv.Must(operators.NewKDE(redshifts, []float64{1, 1, 1, 1, 1}))(t)
 	band := testenv.Must(catalog.BandNamed("K"))(t)
 	survey := testenv.Must(catalog.NewSurvey(band, 0, 0.5, cosmology.Standard(70)))(t)
 	var got, want float64
 	for i := range z {
-		absolute := magnitude[i] - survey.Modulus(z[i])
-		inBand := band.Schechter.MBright <= absolute && absolute <= band.Schechter.MFaint
-		if inBand && healpix.CellAt(1, ra[i]*math.Pi/180, dec[i]*math.Pi/180) == pixel && magnitude[i] <= faintest {
-			want += density.At(z[i])
+		if healpix.CellAt(1, ra[i]*math.Pi/180, dec[i]*math.Pi/180) != pixel || magnitude[i] > faintest {
+			continue
 		}
+		var sum, total float64
+		for x := max(-6, -z[i]/sigma[i]) + 0.001; x < 6; x += 0.002 {
+			at, weight := z[i]+x*sigma[i], math.Exp(-x*x/2)
+			total += weight
+			if absolute := magnitude[i] - survey.Modulus(at); band.Schechter.MBright <= absolute && absolute <= band.Schechter.MFaint {
+				sum += weight * density.At(at)
+			}
+		}
+		want += sum / total
 	}
-	// This sum leaves out the redshifts' errors.
-	if _, err := fmt.Sscanf(out.String(), "epsilon 0: %g", &got); err != nil || !(math.Abs(got/want-1) < 0.05) {
+	if _, err := fmt.Sscanf(out.String(), "epsilon 0: %g", &got); err != nil || !(math.Abs(got/want-1) < 0.001) {
 		t.Errorf("want about %g, got\n%s", want, &out)
 	}
 }
