@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"math"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strings"
 	"testing"
@@ -144,6 +145,15 @@ func TestWhatCannotBeCondensedIsStreamedAndSaysSo(t *testing.T) {
 		return strings.Contains(line, "3 free exponents") && strings.Contains(line, "streamed")
 	}) {
 		t.Errorf("warned of %q", r.Warnings)
+	}
+}
+
+func TestAPropertyInOtherUnitsIsWarnedOf(t *testing.T) {
+	path := smallUniverse(t, func(u *simulate.Universe) { u.Hosts, u.Galaxies = simulate.ByStellarMass, 100_000 })
+	_, alike := prepare(t, path, "prior.samples_per_galaxy=10")
+	_, unlike := prepare(t, path, "prior.samples_per_galaxy=10", "catalog.properties.stellar_mass=magnitude")
+	if alike != "" || !regexp.MustCompile(`stellar_mass is about [1-9.]+e-10 times`).MatchString(unlike) {
+		t.Errorf("warned of %q, and with other units of %q", alike, unlike)
 	}
 }
 

@@ -5,11 +5,12 @@
 //
 //	go run ./benchmarks/peers [flags] [PART...]
 //
-// Without a part, all are measured:
+// Without a part, the first three are measured:
 //
 //	spectral   a likelihood call without a catalogue, against each of -peers
 //	catalogue  a call with the catalogue against one without, and all workers against one
 //	prior      building the prior, against healpy with NumPy and PyArrow, and against gwcosmo
+//	gridded    the posteriors from gwcosmo's line-of-sight prior and from ours, each in both codes
 //
 // The peers are installed from PyPI into environments that are deleted afterwards,
 // unless -environments names a folder to keep them in. With -quick, sizes are tiny and
@@ -34,7 +35,7 @@ import (
 )
 
 var (
-	parts     = []string{"spectral", "catalogue", "prior"}
+	parts     = []string{"spectral", "catalogue", "prior", "gridded"}
 	peerNames = []string{"numpy", "gwcosmo", "chimera", "gwpopulation", "jax"}
 )
 
@@ -69,7 +70,7 @@ func parse(args []string) (s settings, err error) {
 		}
 	}
 	if s.parts, s.peers = flags.Args(), strings.Split(*peers, ","); len(s.parts) == 0 {
-		s.parts = parts
+		s.parts = parts[:3]
 	}
 	for _, part := range s.parts {
 		if !slices.Contains(parts, part) {
@@ -115,7 +116,7 @@ func measure(ctx context.Context, args []string) error {
 	if err := b.prepare(ctx, dir); err != nil {
 		return err
 	}
-	for i, do := range []func(context.Context) error{b.spectral, b.catalogue, b.prior} {
+	for i, do := range []func(context.Context) error{b.spectral, b.catalogue, b.prior, b.gridded} {
 		if slices.Contains(s.parts, parts[i]) && ctx.Err() == nil {
 			if err := do(ctx); err != nil {
 				b.fail(parts[i], err)

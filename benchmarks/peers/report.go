@@ -84,6 +84,9 @@ func (r *report) print(out io.Writer) {
 	for _, t := range r.tables {
 		t.print(out)
 	}
+	if len(r.verdicts) == 0 {
+		return
+	}
 	slices.SortStableFunc(r.verdicts, func(a, b []string) int { return strings.Compare(a[0], b[0]) })
 	targets := table{"Targets", "Where a peer was run in several ways, its fastest counts. One that failed has no ratio.", []string{"", "Ratio", "Measured", "Target", ""}, r.verdicts}
 	targets.print(out)

@@ -93,9 +93,13 @@ func (g *galaxies) readPrior(ctx context.Context, hosts *HostRange) error {
 	if !g.alwaysReweights {
 		return nil
 	}
-	err := g.startReweighting(ctx)
-	if err == nil {
-		g.expected, err = g.reweighting.Expected(cmp.Or(g.hostRange.Typical, catalog.Population(survey.Band().Schechter)), g.reweighting.pixels)
+	if err := g.startReweighting(ctx); err != nil {
+		return err
+	}
+	expected, cautions, err := g.reweighting.Compare(orElse(g.hostRange.Typical, survey.Band().Schechter))
+	g.expected = expected
+	for i := 0; i < len(cautions) && g.notice != nil; i++ {
+		g.notice(cautions[i])
 	}
 	return err
 }

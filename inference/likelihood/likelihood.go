@@ -48,7 +48,7 @@ type Config struct {
 	// SkyAverage has the selection function and the events with no sky map use the prior's
 	// average over the sky, in place of the volume. Effective numbers of samples still go by the volume.
 	SkyAverage bool
-	// Notice, which may be nil, hears once if the condensed evaluator has to stream.
+	// Notice, which may be nil, hears of properties that are unlike the population's, and once if the condensed evaluator has to stream.
 	Notice func(line string)
 	// Evaluator is by default [Condensed].
 	Evaluator Evaluator

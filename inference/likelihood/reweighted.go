@@ -57,6 +57,13 @@ type variant struct {
 	effective []float64
 }
 
+func orElse(population catalog.Population, schechter catalog.Schechter) catalog.Population {
+	if population == nil {
+		return schechter
+	}
+	return population
+}
+
 // needsReweighting is false for a power of luminosity on a prior as it was built.
 func (g *galaxies) needsReweighting(t Trial) bool {
 	return g.alwaysReweights || len(t.Hosts) > 0 || !g.prior.Survey().HoldsIn(t.Cosmology)
@@ -69,8 +76,8 @@ func (g *galaxies) startReweighting(ctx context.Context) (err error) {
 		return fmt.Errorf("%w, which is for powers of luminosity alone; set prior.keep_samples = true", prior.ErrNoSamples)
 	}
 	plan := reweight.Plan{Lines: g.lines, Footprints: g.footprints, Sky: g.skyAverage, Store: g.store, Options: g.options}
-	if !g.streaming {
-		plan.Properties, plan.Exponents = g.hostRange.Properties, g.hostRange.Exponents
+	if plan.Properties = g.hostRange.Properties; !g.streaming {
+		plan.Exponents = g.hostRange.Exponents
 	}
 	r := &reweighting{known: map[variantKey]*variant{}}
 	for _, line := range g.lines {
@@ -96,7 +103,7 @@ func (g *galaxies) prepareVariants(ctx context.Context, o *outcome) (err error) 
 			return err
 		}
 	}
-	all := o.Hosts
+	all := slices.Clip(o.Hosts)
 	for _, epsilon := range o.Epsilons {
 		all = append(all, Hosts{Model: schechter.LuminosityPower(epsilon), Key: fmt.Sprint("\x00", epsilon)})
 	}
@@ -108,7 +115,7 @@ func (g *galaxies) prepareVariants(ctx context.Context, o *outcome) (err error) 
 		key := variantKey{light, hosts.Key}
 		v := r.known[key]
 		if v == nil {
-			if v, err = g.newVariant(ctx, hosts.Model, cmp.Or(hosts.Population, catalog.Population(schechter))); err != nil {
+			if v, err = g.newVariant(ctx, hosts.Model, orElse(hosts.Population, schechter)); err != nil {
 				return err
 			} else if hosts.Key != "" {
 				r.known[key] = v

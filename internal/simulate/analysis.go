@@ -39,6 +39,7 @@ func (w *world) writeAnalysis(path string, generated int64) error {
 	setting("where the catalogue is trusted", "z_range = [0.0, %g]", trustedRedshift)
 	setting("the density of galaxies in h^3/Mpc^3; leave it out for real ones", "schechter = { phi_star = %.3e }", w.galaxies.phiStar)
 	if w.hasProperties() {
+		setting("the column of that band, among others", `columns = { magnitude = "magnitude" }`)
 		setting("simulated galaxies, which stand for the missing ones", "population = { path = %q }", populationFile)
 	}
 	if w.Survey == ColourSelected {

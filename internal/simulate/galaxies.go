@@ -65,9 +65,10 @@ func newGalaxySurvey(u Universe) (*galaxySurvey, error) {
 	}
 	band.Schechter.PhiStar = 1
 	s := &galaxySurvey{seed: u.Seed, depth: newDepthMap(), kind: u.Survey, rich: u.hasProperties(), farthest: listedRedshift}
-	if s.kind == Photometric {
+	switch s.kind {
+	case Photometric:
 		s.farthest += 2*outlierOffset + 10*outlierError
-	} else if s.kind == ColourSelected {
+	case ColourSelected:
 		s.blueDepth = s.depth.blue()
 	}
 	if s.Survey, err = catalog.NewSurvey(band, 0, trustedRedshift, cosmology.Standard(100)); err != nil {

@@ -12,7 +12,7 @@ import h5py  # type: ignore[import-untyped]
 import healpy  # type: ignore[import-untyped]
 import numpy as np
 import torch  # type: ignore[import-not-found]
-from serving import OMEGA_M, Inputs, Likelihood, Point, Samples, serve
+from serving import OMEGA_M, Floats, Inputs, Likelihood, Point, Samples, serve
 
 RENAMED = {
     "lambda_g_low": "lambda_g_0",
@@ -64,20 +64,27 @@ def write_events(events: Samples, folder: Path) -> dict[str, dict[str, str]]:
     return listed
 
 
-def build(inputs: Inputs, _mass: str, precision: str) -> Likelihood:
-    found = inputs.injections
-    injections = gwcosmo.injections.injections_at_detector(
-        m1d=found.mass_1,
-        m2d=found.mass_2,
-        dl=found.distance,
-        prior_vals=found.density,
-        snr_det=np.full_like(found.distance, 20),
+def injections_of(columns: Floats, generated: int) -> object:
+    """Take both masses, the distance and the draw density of those that were found."""
+    mass_1, mass_2, distance, density = columns
+    return gwcosmo.injections.injections_at_detector(
+        m1d=mass_1,
+        m2d=mass_2,
+        dl=distance,
+        prior_vals=density,
+        snr_det=np.full_like(distance, 20),
         snr_cut=10,
-        ifar=np.full_like(found.distance, -1),
+        ifar=np.full_like(distance, -1),
         ifar_cut=0,
-        ntotal=inputs.generated,
+        ntotal=generated,
         Tobs=1,
     )
+
+
+def build(inputs: Inputs, _mass: str, precision: str) -> Likelihood:
+    found = inputs.injections
+    columns = np.stack([found.mass_1, found.mass_2, found.distance, found.density])
+    injections = injections_of(columns, inputs.generated)
     module = gwcosmo.likelihood.dark_siren_likelihood
     with tempfile.TemporaryDirectory() as folder:
         prior = Path(folder, "prior.hdf5")

@@ -104,8 +104,19 @@ func (c *census) finish() {
 
 // Effective returns (sum of w)^2 / (sum of w^2) in each footprint, and 0 where it has no samples.
 func (l *Lines) Effective(w *Weighting) []float64 {
+	effective := make([]float64, len(l.Footprints))
+	for i, sums := range l.sums(w)[:len(effective)] {
+		if sums[1] > 0 {
+			effective[i] = sums[0] * sums[0] / sums[1]
+		}
+	}
+	return effective
+}
+
+// sums returns those of the weights and of their squares, in each footprint and then in all lines.
+func (l *Lines) sums(w *Weighting) [][2]float64 {
 	c := l.census
-	weights, effective := make([]float64, len(c.places)), make([]float64, len(c.flat))
+	weights, sums := make([]float64, len(c.places)), make([][2]float64, len(c.flat))
 	moved := w.uncut(weights, catalog.Galaxies{Z: c.typical[0], Magnitude: c.typical[1], Properties: w.pick(c.typical[2:])})
 	for i, cells := range c.flat {
 		var sum, square float64
@@ -114,11 +125,9 @@ func (l *Lines) Effective(w *Weighting) []float64 {
 				sum, square = sum+weight*cell.weight, square+weight*weight*cell.square
 			}
 		}
-		if square > 0 {
-			effective[i] = sum * sum / square
-		}
+		sums[i] = [2]float64{sum, square}
 	}
-	return effective
+	return sums
 }
 
 // pick takes columns of all the prior's properties, and returns the model's.

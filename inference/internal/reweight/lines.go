@@ -53,9 +53,12 @@ type samples [][]float64
 
 // Read takes the census, and holds the samples that lie near the limits.
 func (s *Setting) Read(ctx context.Context, plan Plan) (*Lines, error) {
-	l := &Lines{Setting: s, Plan: plan, census: s.newCensus(len(plan.Footprints)), windows: map[int]*window{}, edges: make([]samples, len(plan.Lines)+1)}
+	l := &Lines{Setting: s, Plan: plan, census: s.newCensus(len(plan.Footprints) + 1), windows: map[int]*window{}, edges: make([]samples, len(plan.Lines)+1)}
 	l.basis, l.WhyNot = s.newBasis(plan.Properties, plan.Exponents)
 	users := make([][]int, len(plan.Lines))
+	for line := range users {
+		users[line] = []int{len(plan.Footprints)}
+	}
 	for footprint, members := range plan.Footprints {
 		for _, line := range members {
 			users[line] = append(users[line], footprint)

@@ -4,7 +4,6 @@ import (
 	"math"
 
 	"github.com/sirenflow/sirenflow/astro/cosmology"
-	"github.com/sirenflow/sirenflow/catalog"
 	"github.com/sirenflow/sirenflow/inference/internal/sightline"
 	"github.com/sirenflow/sirenflow/internal/kde"
 )
@@ -101,20 +100,4 @@ func (q *Quadrature) Add(sums []float64, weightings []*Weighting, pixel int, tab
 	for k := range weightings {
 		sums[k] += beyond
 	}
-}
-
-// Expected is the number of galaxies that some of the prior's pixels should list.
-func (s *Setting) Expected(population catalog.Population, pixels []int) (total float64, err error) {
-	survey := s.prior.Survey()
-	w, err := s.Weigh(&Light{Cosmology: survey.Cosmology()}, survey.Band().Schechter.LuminosityPower(0), population)
-	if err != nil {
-		return 0, err
-	}
-	sightline.Interval{From: max(s.minZ, s.maxZ/1e4), To: s.maxZ, Step: s.maxZ}.FineNodes(func(z, weight float64) {
-		galaxies := weight * w.Light.Volume(z) * math.Exp(w.lnAllAt(z))
-		for _, pixel := range pixels {
-			total += galaxies * s.prior.Pixels()[pixel].Cell.Area() * (1 - w.Hidden(pixel, z))
-		}
-	})
-	return total, nil
 }
