@@ -52,6 +52,10 @@ type Sorter struct {
 	key    int // the position of column
 	limit  int64
 
+	// pack, if set, takes the frames of all buckets. Joined packs stand in for the sorter's own files.
+	pack   *packer
+	joined [][]part // by bucket
+
 	mu       sync.Mutex
 	state    State // replaced, never changed
 	released int   // buckets
@@ -129,7 +133,7 @@ func (s *Sorter) Release(before int64) error {
 		if before -= b.Rows; before < 0 {
 			break
 		}
-		if i < s.released {
+		if i < s.released || s.joined != nil {
 			continue
 		}
 		if err := os.Remove(s.path(i)); err != nil && !errors.Is(err, fs.ErrNotExist) {

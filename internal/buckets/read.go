@@ -26,6 +26,10 @@ type bucketFile struct {
 	number int
 	schema *arrow.Schema
 	bucket
+	// parts, if there are any, hold the rows in place of the file.
+	parts []part
+	// index, if set, is where a pack lists the bucket's last frames.
+	index extent
 }
 
 func (f bucketFile) Name() string { return f.path }
@@ -34,7 +38,10 @@ func (f bucketFile) Shape(context.Context) (pipeline.Shape, error) {
 	return pipeline.Shape{Schema: f.schema}, nil
 }
 
-func (f bucketFile) Read(_ context.Context, env *pipeline.Env) pipeline.Batches {
+func (f bucketFile) Read(ctx context.Context, env *pipeline.Env) pipeline.Batches {
+	if f.parts != nil {
+		return f.readParts(ctx, env)
+	}
 	return func(yield func(arrow.RecordBatch, error) bool) {
 		file, err := os.Open(f.path)
 		if err != nil {
@@ -42,10 +49,14 @@ func (f bucketFile) Read(_ context.Context, env *pipeline.Env) pipeline.Batches 
 			return
 		}
 		defer file.Close()
-		r := &frameReader{
-			in: bufio.NewReaderSize(io.LimitReader(file, f.Bytes), 32<<10), crc: firstCRC(f.number),
-			columns: make([]packedColumn, f.schema.NumFields()),
+		frames := io.LimitReader(file, f.Bytes)
+		if f.index.Bytes > 0 {
+			if frames, err = framesIn(file, f.index); err != nil {
+				yield(nil, f.explain(err))
+				return
+			}
 		}
+		r := &frameReader{in: bufio.NewReaderSize(frames, 32<<10), crc: firstCRC(f.number), columns: make([]packedColumn, f.schema.NumFields())}
 		for left := f.Rows; left > 0; {
 			rows := int(min(left, int64(env.BatchRows)))
 			batch, err := r.batch(env.Alloc, f.schema, rows)

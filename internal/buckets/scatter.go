@@ -77,7 +77,7 @@ type scatter struct {
 // checkFiles finds the commonest loss before more work is built on it.
 func (w *scatter) checkFiles() error {
 	for i, b := range w.next.Buckets {
-		if w.checked || b.Bytes == 0 {
+		if w.checked || b.Bytes == 0 || w.pack != nil {
 			continue
 		}
 		if info, err := os.Stat(w.path(i)); err != nil || info.Size() < b.Bytes {
@@ -159,16 +159,20 @@ func (w *scatter) flush(bucket int) error {
 		b.CRC = firstCRC(bucket)
 	}
 	w.frame, b.CRC = encodeFrame(w.frame, values, len(w.columns), b.CRC)
+	at := b.Bytes
+	b.Rows += int64(len(values) / len(w.columns))
+	b.Bytes += int64(len(w.frame))
+	w.env.Spilled(int64(len(w.frame)))
+	if w.pack != nil {
+		return w.pack.add(bucket, w.frame)
+	}
 	file, err := disk.OpenFile(w.path(bucket), os.O_WRONLY|os.O_CREATE)
 	if err != nil {
 		return err
 	}
 	defer file.Abandon()
-	if _, err := file.WriteAt(w.frame, b.Bytes); err != nil {
+	if _, err := file.WriteAt(w.frame, at); err != nil {
 		return err
 	}
-	b.Rows += int64(len(values) / len(w.columns))
-	b.Bytes += int64(len(w.frame))
-	w.env.Spilled(int64(len(w.frame)))
 	return file.Close()
 }

@@ -13,15 +13,23 @@ import (
 
 // Sorted returns the rows from that index on, in order. Rows with equal keys
 // keep the order in which they were added.
-func (s *Sorter) Sorted(from int64) pipeline.Source {
+func (s *Sorter) Sorted(from int64) pipeline.Source { return s.Between(from, s.Rows()) }
+
+// Between is [Sorter.Sorted] for the rows before an end, past whose bucket it reads nothing.
+func (s *Sorter) Between(from, end int64) pipeline.Source {
 	s.buffers = nil
-	source := sorted{Sorter: s, from: from, skip: from, total: s.Rows()}
+	source, before := sorted{Sorter: s, from: from, skip: from, total: end}, int64(0)
 	for i, b := range s.current().Buckets {
 		if len(source.files) == 0 && source.skip >= b.Rows {
 			source.skip -= b.Rows
-		} else if b.Rows > 0 {
-			source.files = append(source.files, bucketFile{s.path(i), i, s.schema, b})
+		} else if b.Rows > 0 && before < end {
+			file := bucketFile{path: s.path(i), number: i, schema: s.schema, bucket: b}
+			if s.joined != nil {
+				file.parts = s.joined[i]
+			}
+			source.files = append(source.files, file)
 		}
+		before += b.Rows
 	}
 	return source
 }
@@ -36,7 +44,7 @@ type sorted struct {
 func (s sorted) Name() string { return "Sorted(" + s.column + ")" }
 
 func (s sorted) Shape(context.Context) (pipeline.Shape, error) {
-	if s.from < 0 || s.from > s.total {
+	if s.from < 0 || s.from > s.total || s.total > s.Rows() {
 		return pipeline.Shape{}, fmt.Errorf("cannot start at row %d of %d", s.from, s.total)
 	}
 	return pipeline.Shape{Schema: s.schema, SortedBy: s.column}, nil
@@ -100,6 +108,12 @@ func (s sorted) Read(ctx context.Context, env *pipeline.Env) pipeline.Batches {
 		}
 		done := s.from
 		for batch, err := range pipeline.Parallel(ctx, env, parts) {
+			if err == nil && done+batch.NumRows() > s.total {
+				if done < s.total {
+					pipeline.Lend(batch.NewSlice(0, s.total-done), yield)
+				}
+				return
+			}
 			if !yield(batch, err) || err != nil {
 				return
 			}

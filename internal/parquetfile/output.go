@@ -37,6 +37,8 @@ type output struct {
 	pages, groups *bufio.Writer
 	hash          hash.Hash
 	at            Mark // but for its SHA256
+	// fragment, if set, takes the descriptions in place of groups.
+	fragment *Fragment
 }
 
 func newOutput(name string, layout Layout, pages, groups io.Writer) *output {
@@ -100,10 +102,18 @@ func (o *output) writeGroup(g *group, done func(*page)) (err error) {
 		return err
 	}
 	described.TotalCompressedSize = o.at.Bytes - described.FileOffset
-	encoded := marshal(&described)
-	o.at.Rows, o.at.Groups = o.at.Rows+int64(g.rows), o.at.Groups+1
+	return o.describe(&described)
+}
+
+func (o *output) describe(g *rowGroup) error {
+	encoded := marshal(g)
+	o.at.Rows, o.at.Groups = o.at.Rows+g.NumRows, o.at.Groups+1
+	if o.fragment != nil {
+		o.fragment.Groups = append(o.fragment.Groups, encoded)
+		return nil
+	}
 	o.at.GroupsBytes, o.at.GroupsCRC = o.at.GroupsBytes+int64(len(encoded)), crc32.Update(o.at.GroupsCRC, crc32.IEEETable, encoded)
-	_, err = o.groups.Write(encoded)
+	_, err := o.groups.Write(encoded)
 	return err
 }
 
@@ -111,6 +121,8 @@ func (o *output) checkOrder(p *page) error {
 	if p.unsorted || p.first < o.at.Key {
 		return fmt.Errorf("%s: the rows are not sorted by %q, as they were said to be", o.name, o.layout.SortedBy)
 	}
-	o.at.Key = p.last
+	if o.at.Key = p.last; o.fragment != nil {
+		o.fragment.FirstKey = min(o.fragment.FirstKey, p.first)
+	}
 	return nil
 }

@@ -43,7 +43,7 @@ func New(to io.Writer, name string, layout Layout, workers int) (*Writer, error)
 }
 
 func (w *Writer) start(count int) {
-	if w.out.at.Bytes == 0 {
+	if w.out.at.Bytes == 0 && w.out.fragment == nil {
 		_, _ = w.out.Write([]byte(magic)) // into the buffer
 	}
 	w.crew, w.group = newCrew(w.out, workers.Count(count)), new(group)
