@@ -69,7 +69,9 @@ type Catalog struct {
 	modelIndex int
 	// regions are what each call of Within has narrowed the view to.
 	regions []region
-	faults  *faults
+	// piece is set in a view that has only a part of those rows.
+	piece  piece
+	faults *faults
 }
 
 var errNoFiles = errors.New("a catalogue needs at least one file")

@@ -27,6 +27,8 @@ const (
 type fileRows struct {
 	*Catalog
 	after Mark
+	// places are those of the needed files among the pieces, once a pass has begun.
+	places *places
 }
 
 // positionBits leaves room for 10^12 rows in each of a million files.
@@ -56,7 +58,9 @@ func (s fileRows) Shape(ctx context.Context) (pipeline.Shape, error) {
 
 func (s fileRows) Read(ctx context.Context, env *pipeline.Env) pipeline.Batches {
 	return func(yield func(arrow.RecordBatch, error) bool) {
-		needed := s.needed()
+		s, all := s, s.needed()
+		s.places = s.newPlaces(all)
+		needed := s.places.touched(all)
 		progress := s.newProgress(needed)
 		start, _ := slices.BinarySearch(needed, s.after.File)
 		for left := needed[start:]; len(left) > 0; {
@@ -79,7 +83,7 @@ func (s fileRows) Read(ctx context.Context, env *pipeline.Env) pipeline.Batches 
 			}
 			left = left[max(1, count):]
 		}
-		if err := s.checkStatedRows(ctx, needed); err != nil {
+		if err := s.checkStatedRows(ctx, all); err != nil {
 			yield(nil, err)
 		} else if len(needed) > 1 {
 			env.Progress(progress.total, progress.total)
@@ -108,7 +112,7 @@ func (s fileRows) open(i int) (*reading, []table.Span, error) {
 	if i == s.after.File {
 		after = s.after.Position
 	}
-	return r, s.spans(s.files[i], r, after), nil
+	return r, s.places.cut(i, r, s.spans(s.files[i], r), after), nil
 }
 
 func (r *reading) source(spans []table.Span) pipeline.Source {
@@ -247,7 +251,7 @@ func (s fileRows) tagged(env *pipeline.Env, batch arrow.RecordBatch, i int) arro
 func (c *Catalog) checkStatedRows(ctx context.Context, needed []int) error {
 	for _, h := range c.hats {
 		own := slices.DeleteFunc(slices.Clone(needed), func(i int) bool { return c.files[i].hats != h })
-		if h.rows < 0 || len(own) < h.files {
+		if h.rows < 0 || len(own) < h.files || c.piece.index != 0 {
 			continue
 		}
 		// A pass that was resumed has yet to see the earlier partitions.

@@ -51,18 +51,12 @@ type ImportReport struct {
 // call goes on from there, and gives the same bytes. A second call for the same
 // path waits for the first.
 func (c *Catalog) Import(ctx context.Context, path string, options ImportOptions) (ImportReport, error) {
-	if c.layout.Kind == Samples {
-		return ImportReport{}, errors.New("a catalogue of samples needs no import; name it in the analysis file, whose first run gathers and sorts it")
-	}
-	all, err := c.allBands()
+	m, err := c.newImporter(path, options)
 	if err != nil {
 		return ImportReport{}, err
 	}
-	m := &importer{catalog: all, path: path, ImportOptions: options}
-	if err := m.checkTarget(); err != nil {
-		return ImportReport{}, err
-	}
 	m.dir = filepath.Join(filepath.Dir(path), "."+filepath.Base(path)+".import")
+	m.scratch = filepath.Join(m.dir, "buckets")
 	defer removeIfEmpty(append([]string{m.dir}, missingFolders(filepath.Dir(path))...))
 	unlock, err := disk.Lock(ctx, m.dir, func() { m.info("waiting for another import to %s", path) })
 	if err == nil {
@@ -75,9 +69,25 @@ func (c *Catalog) Import(ctx context.Context, path string, options ImportOptions
 	if err != nil {
 		return ImportReport{}, err
 	}
+	return m.report(), nil
+}
+
+func (c *Catalog) newImporter(path string, options ImportOptions) (*importer, error) {
+	if c.layout.Kind == Samples {
+		return nil, errors.New("a catalogue of samples needs no import; name it in the analysis file, whose first run gathers and sorts it")
+	}
+	all, err := c.allBands()
+	if err != nil {
+		return nil, err
+	}
+	m := &importer{catalog: all, path: path, ImportOptions: options}
+	return m, m.checkTarget()
+}
+
+func (m *importer) report() ImportReport {
 	report := m.state.Counts
 	report.FirstDropped, report.Bytes = m.state.FirstDropped, m.state.Bytes
-	return report, nil
+	return report
 }
 
 // missingFolders lists dir and its parents, as far as they do not exist.
@@ -102,6 +112,7 @@ type importer struct {
 	ImportOptions
 	catalog   *Catalog
 	path, dir string
+	scratch   string // for the buckets and spills
 
 	metadata map[string]string // all but the counts
 	work     *workdir.Dir
@@ -127,18 +138,22 @@ func (m *importer) progress(step string, done, total int64) {
 	}
 }
 
-// run holds the lock.
-func (m *importer) run(ctx context.Context) error {
-	// The wait may have been long.
-	if err := m.checkTarget(); err != nil {
-		return err
-	}
+func (m *importer) introduce() {
 	if recipe := m.catalog.Recipe(); recipe != "" {
 		m.info("recipe: %s", recipe)
 	}
 	for _, caution := range m.catalog.Cautions() {
 		m.warn(caution)
 	}
+}
+
+// run holds the lock.
+func (m *importer) run(ctx context.Context) error {
+	// The wait may have been long.
+	if err := m.checkTarget(); err != nil {
+		return err
+	}
+	m.introduce()
 	key, err := m.describe(ctx)
 	if err != nil {
 		return err

@@ -51,35 +51,31 @@ func (m *importer) convert(ctx context.Context) error {
 	if _, err := os.Stat(partial); err != nil && m.state.Digest != "" && importDigest(m.path) == m.state.Digest {
 		return nil // the last run was killed as it moved the file
 	}
-	shape, err := pipeline.Through(m.catalog.Galaxies(), locate(new(atomic.Bool))).Shape(ctx)
-	if err != nil {
-		return err
-	}
-	rows, _, err := m.catalog.Rows()
+	sorter, schema, rows, err := m.openSorter(ctx)
 	if err != nil {
 		return err
 	}
 	// About a second of work. Each checkpoint writes to every bucket, and more rows have more of them.
 	m.checkpointRows = cmp.Or(m.checkpointRows, min(max(rows/32, 1<<19), 1<<22))
-	if err := m.checkRoom(ctx, rows, shape.Schema.NumFields()); err != nil {
-		return err
-	}
-	sorter, err := buckets.Open(m.work.Path("buckets"), shape, spatialIndex, healpix.CellCount(healpix.MaxOrder), rows, m.state.Buckets)
-	if err != nil {
+	if err := m.checkRoom(ctx, rows, schema.NumFields()); err != nil {
 		return err
 	}
 	if !m.state.AllRead {
-		if err := m.scatter(ctx, sorter, rows); err != nil {
+		if err := m.scatter(ctx, sorter, rows, m.checkpoint); err != nil {
+			return err
+		} else if m.state.Counts.Kept == 0 {
+			return m.noRowsError()
+		}
+		m.state.AllRead = true
+		if err := m.checkpoint(); err != nil {
 			return err
 		}
 	}
 	if err := m.checkRoomToWrite(sorter); err != nil {
 		return err
 	}
-	if !m.state.InDegrees && m.catalog.Layout().Angles == "" {
-		m.warn(`every position is within 2π in ra and π/2 in dec, which looks like radians; if so, import again with angles set to "rad"`)
-	}
-	if m.state.Bytes, err = m.write(ctx, sorter, shape.Schema, partial); err != nil {
+	m.warnOfRadians()
+	if m.state.Bytes, err = m.write(ctx, sorter, schema, partial); err != nil {
 		return err
 	}
 	m.state.Digest = importDigest(partial)
@@ -91,6 +87,25 @@ func (m *importer) convert(ctx context.Context) error {
 		return err
 	}
 	return disk.Rename(partial, m.path)
+}
+
+// openSorter also returns the columns of the output, and about how many rows the inputs have.
+func (m *importer) openSorter(ctx context.Context) (sorter *buckets.Sorter, schema *arrow.Schema, rows int64, err error) {
+	shape, err := pipeline.Through(m.catalog.Galaxies(), locate(new(atomic.Bool))).Shape(ctx)
+	if err != nil {
+		return nil, nil, 0, err
+	}
+	if rows, _, err = m.catalog.Rows(); err != nil {
+		return nil, nil, 0, err
+	}
+	sorter, err = buckets.Open(m.scratch, shape, spatialIndex, healpix.CellCount(healpix.MaxOrder), rows, m.state.Buckets)
+	return sorter, shape.Schema, rows, err
+}
+
+func (m *importer) warnOfRadians() {
+	if !m.state.InDegrees && m.catalog.Layout().Angles == "" {
+		m.warn(`every position is within 2π in ra and π/2 in dec, which looks like radians; if so, import again with angles set to "rad"`)
+	}
 }
 
 // locate adds the sort key. It sets inDegrees on seeing an angle that radians could not reach.
@@ -122,11 +137,11 @@ func locate(inDegrees *atomic.Bool) pipeline.Operator {
 // quietResources leave the progress to the importer, which knows of earlier runs.
 func (m *importer) quietResources() pipeline.Options {
 	options := m.Resources
-	options.Progress, options.TempDir = nil, m.work.Path("buckets")
+	options.Progress, options.TempDir = nil, m.scratch
 	return options
 }
 
-func (m *importer) scatter(ctx context.Context, sorter *buckets.Sorter, expected int64) error {
+func (m *importer) scatter(ctx context.Context, sorter *buckets.Sorter, expected int64, checkpoint func() error) error {
 	defer profile.Step(ctx, "reading")()
 	s := &m.state
 	if s.Counts.Dropped == nil {
@@ -154,16 +169,9 @@ func (m *importer) scatter(ctx context.Context, sorter *buckets.Sorter, expected
 			s.After, s.Buckets, s.InDegrees = after, sorter.State(), inDegrees.Load()
 			s.Counts.Kept, s.Counts.Blanked = sorter.Rows(), after.Blanked
 			defer m.progress("reading", s.Counts.Read, expected)
-			return m.checkpoint()
+			return checkpoint()
 		})
-	if err := cmp.Or(m.checkInputs(), err); err != nil {
-		return err
-	}
-	if s.Counts.Kept == 0 {
-		return m.noRowsError()
-	}
-	s.AllRead = true
-	return m.checkpoint()
+	return cmp.Or(m.checkInputs(), err)
 }
 
 func (m *importer) noRowsError() error {
@@ -221,6 +229,10 @@ func (m *importer) write(ctx context.Context, sorter *buckets.Sorter, schema *ar
 	if err := out.settle(); err != nil {
 		return 0, err
 	}
+	return m.finish(writer)
+}
+
+func (m *importer) finish(writer *parquetfile.Writer) (int64, error) {
 	if counts := m.state.Counts; m.state.Written.Rows != counts.Kept {
 		return 0, fmt.Errorf("%s: %d rows were kept and %d written; report this as a bug", m.path, counts.Kept, m.state.Written.Rows)
 	}

@@ -39,7 +39,7 @@ func (c *Catalog) Stretches(ctx context.Context, options pipeline.Options, after
 	if after.File < 0 || after.File >= len(c.files) || after.Position < 0 {
 		return fmt.Errorf("a catalogue of %d files has no position %d in file %d; start again", len(c.files), after.Position, after.File)
 	}
-	source, progress, report := fileRows{c, after}, c.newProgress(c.needed()), options.Progress
+	source, progress, report := fileRows{Catalog: c, after: after}, c.newProgress(c.needed()), options.Progress
 	if report == nil {
 		report = func(string, int64, int64) {}
 	}

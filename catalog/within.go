@@ -80,14 +80,13 @@ func (c *Catalog) needed() []int {
 	return indices
 }
 
-// spans returns the rows past a position that the view needs of a file, block by block.
-func (c *Catalog) spans(f *file, r *reading, after int64) []table.Span {
+// spans returns the rows that the view needs of a file, block by block.
+func (c *Catalog) spans(f *file, r *reading) []table.Span {
 	if !f.hasBlocks() {
-		return []table.Span{table.After(after)}
+		return []table.Span{table.After(0)}
 	}
 	var spans []table.Span
 	for _, b := range blocksOf(r) {
-		b.First = max(b.First, after+1)
 		if b.First <= b.Last && !slices.ContainsFunc(c.regions, func(r region) bool { return !r.mayHold(b.extent, f.imported) }) {
 			spans = append(spans, b.Span)
 		}
@@ -166,7 +165,7 @@ func (c *Catalog) rowsNeeded(i int) (rows int64, err error) {
 	if err != nil {
 		return 0, err
 	}
-	for _, span := range c.spans(c.files[i], r, 0) {
+	for _, span := range c.spans(c.files[i], r) {
 		rows += span.Last - span.First + 1
 	}
 	return rows, nil

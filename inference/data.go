@@ -38,7 +38,10 @@ func (j *job) load(ctx context.Context) (*data, error) {
 	} else if j.gridded != "" {
 		return d, j.openGridded(d, skyMaps)
 	}
-	if j.catalog != nil {
+	if j.catalog != nil && j.onlyReads() {
+		d.prior, _, err = j.priorOf(ctx, prior.Recipe{})
+		return d, err
+	} else if j.catalog != nil {
 		d.prior, err = j.buildPrior(ctx, skyMaps, d.events, false)
 	}
 	if err == nil {

@@ -26,6 +26,7 @@ const (
 	bilbyFile      = "result.json"
 	curvesFile     = "event_likelihoods.csv"
 	checkpointFile = "sampler.checkpoint"
+	chainsFolder   = "chains"
 	plotFile       = "plots/posterior.png"
 	summaryFile    = "summary.json"
 	// These are for a catalogue of samples.

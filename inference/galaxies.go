@@ -51,6 +51,10 @@ func (a *Analysis) Map(ctx context.Context, options Options) (*healpix.Map, erro
 func (a *Analysis) Prior(ctx context.Context, options Options) (*prior.Prior, error) {
 	j := a.start(options)
 	defer j.tidy()
+	return j.priorAlone(ctx, true)
+}
+
+func (j *job) priorAlone(ctx context.Context, thorough bool) (*prior.Prior, error) {
 	skyMaps, err := j.skyMapsForCatalog(ctx)
 	if err != nil {
 		return nil, err
@@ -60,14 +64,21 @@ func (a *Analysis) Prior(ctx context.Context, options Options) (*prior.Prior, er
 	if err := j.readPosteriors(ctx, d, skyMaps, true); err != nil {
 		return nil, err
 	}
-	return j.buildPrior(ctx, skyMaps, d.events, true)
+	return j.buildPrior(ctx, skyMaps, d.events, thorough)
+}
+
+func (a *Analysis) checkCatalog() error {
+	if a.gridded != "" {
+		return fmt.Errorf("%s: has a gridded prior, which needs no building; use run", a.path)
+	} else if a.catalog == nil {
+		return fmt.Errorf("%s: there is no [catalog] section, so there is no map or prior to make; add one, or use run", a.path)
+	}
+	return nil
 }
 
 func (j *job) skyMapsForCatalog(ctx context.Context) ([]*gw.SkyMap, error) {
-	if j.gridded != "" {
-		return nil, fmt.Errorf("%s: has a gridded prior, which needs no building; use run", j.path)
-	} else if j.catalog == nil {
-		return nil, fmt.Errorf("%s: there is no [catalog] section, so there is no map or prior to make; add one, or use run", j.path)
+	if err := j.checkCatalog(); err != nil {
+		return nil, err
 	}
 	return j.readSkyMaps(ctx)
 }
@@ -79,8 +90,8 @@ func (j *job) buildPrior(ctx context.Context, skyMaps []*gw.SkyMap, events []gw.
 		return nil, err
 	}
 	recipe.Thorough, recipe.Info = thorough, j.Info
-	p, work, err := recipe.Build(ctx, j.Resources, j.output(priorFolder))
-	if err != nil {
+	p, work, err := j.priorOf(ctx, recipe)
+	if err != nil || p == nil {
 		return nil, err
 	}
 	counts, kept := p.Counts(), ""
@@ -109,10 +120,16 @@ func (j *job) fullRecipe(ctx context.Context, skyMaps []*gw.SkyMap, events []gw.
 	return recipe, err
 }
 
+// unmappedRecipe has all that does not depend on the events.
+func (j *job) unmappedRecipe(ctx context.Context) (r prior.Recipe, err error) {
+	r.Survey, r.Sampling, r.Selection, r.Leeway = j.catalog.survey, j.sampling, j.catalog.selection, j.catalog.leeway
+	r.Catalog, err = j.openCatalog(ctx)
+	return r, err
+}
+
 func (j *job) recipe(ctx context.Context, skyMaps []*gw.SkyMap) (r prior.Recipe, err error) {
 	defer profile.Step(ctx, "map")()
-	r.Survey, r.Sampling, r.Selection, r.Leeway = j.catalog.survey, j.sampling, j.catalog.selection, j.catalog.leeway
-	if r.Catalog, err = j.openCatalog(ctx); err != nil {
+	if r, err = j.unmappedRecipe(ctx); err != nil {
 		return r, err
 	}
 	skyMaps = slices.DeleteFunc(slices.Clone(skyMaps), func(m *gw.SkyMap) bool { return m == nil })

@@ -12,6 +12,7 @@ import (
 	"github.com/sirenflow/sirenflow/inference/sampler"
 	"github.com/sirenflow/sirenflow/internal/plot"
 	"github.com/sirenflow/sirenflow/internal/profile"
+	"github.com/sirenflow/sirenflow/internal/tasks"
 	"github.com/sirenflow/sirenflow/internal/workers"
 )
 
@@ -31,6 +32,43 @@ func (a *Analysis) newGrid() (*sampler.Grid, error) {
 	return grid, nil
 }
 
+// scorePoints passes on the scores of a grid's points, from the first to before the end.
+func (j *job) scorePoints(ctx context.Context, l *Likelihood, grid *sampler.Grid, first, end int, add func(score)) error {
+	// A batch has several populations for each worker, each with all its hosts.
+	names, batch := j.model.free(), 8*workers.Count(j.Resources.Workers)
+	for axis, name := range names {
+		if j.model.isHostParameter(name) {
+			batch = min(batch*len(grid.Nodes(axis)), 1<<14)
+		}
+	}
+	for from := first; from < end; from += batch {
+		j.progress("likelihood grid", from-first, end-first)
+		points := make([][]float64, min(batch, end-from))
+		for i := range points {
+			points[i] = grid.Point(from + i)
+		}
+		evaluations, err := l.Evaluate(ctx, names, points)
+		if err != nil {
+			return err
+		}
+		for _, e := range evaluations {
+			add(newScore(e))
+		}
+	}
+	j.progress("likelihood grid", end-first, end-first)
+	return nil
+}
+
+func (j *job) scoreSlice(ctx context.Context, l *Likelihood) (scores []score, err error) {
+	grid, err := j.newGrid()
+	if err != nil {
+		return nil, err
+	}
+	first, end := j.task.Share(int64(grid.Len()))
+	err = j.scorePoints(ctx, l, grid, int(first), int(end), func(s score) { scores = append(scores, s) })
+	return scores, err
+}
+
 func (j *job) scanGrid(ctx context.Context, l *Likelihood, p *posterior) error {
 	defer profile.Step(ctx, "grid")()
 	start := time.Now()
@@ -38,44 +76,38 @@ func (j *job) scanGrid(ctx context.Context, l *Likelihood, p *posterior) error {
 	if err != nil {
 		return err
 	}
-	// A batch has several populations for each worker, each with all its hosts.
-	batch := 8 * workers.Count(j.Resources.Workers)
-	for axis, name := range p.names {
-		if j.model.isHostParameter(name) {
-			batch = min(batch*len(grid.Nodes(axis)), 1<<14)
-		}
-	}
 	var accepted, allowed []float64 // logarithms
 	var widened, coarse []int
-	for from := 0; from < grid.Len(); from += batch {
-		j.progress("likelihood grid", from, grid.Len())
-		points := make([][]float64, min(batch, grid.Len()-from))
-		for i := range points {
-			points[i] = grid.Point(from + i)
+	add := func(s score) {
+		i := len(accepted)
+		point, lnAllowed := grid.Point(i), 0.0
+		if !j.allows(p.names, point) {
+			lnAllowed = math.Inf(-1)
 		}
-		evaluations, err := l.Evaluate(ctx, p.names, points)
-		if err != nil {
-			return err
+		if s.Invalid != "" || lnAllowed == 0 {
+			p.tally.add(s)
 		}
-		for i, e := range evaluations {
-			s, lnAllowed := newScore(e), 0.0
-			if !j.allows(p.names, points[i]) {
-				lnAllowed = math.Inf(-1)
-			}
-			if s.Invalid != "" || lnAllowed == 0 {
-				p.tally.add(s)
-			}
-			p.add(points[i], 0, grid.LnPrior(from+i)+lnAllowed, s)
-			accepted, allowed = append(accepted, s.accepted()+lnAllowed), append(allowed, lnAllowed)
-			if s.Widened {
-				widened = append(widened, from+i)
-			}
-			if s.Coarse {
-				coarse = append(coarse, from+i)
-			}
+		p.add(point, 0, grid.LnPrior(i)+lnAllowed, s)
+		accepted, allowed = append(accepted, s.accepted()+lnAllowed), append(allowed, lnAllowed)
+		if s.Widened {
+			widened = append(widened, i)
+		}
+		if s.Coarse {
+			coarse = append(coarse, i)
 		}
 	}
-	j.progress("likelihood grid", grid.Len(), grid.Len())
+	if j.task == nil {
+		err = j.scorePoints(ctx, l, grid, 0, grid.Len(), add)
+	} else {
+		err = j.eachShare(tasks.Grid, func(slice *share) {
+			for _, s := range slice.Scores {
+				add(s)
+			}
+		})
+	}
+	if err != nil {
+		return err
+	}
 	j.infof("grid: %d points in %.1f s; the guards cut %d for few injections and %d for few event samples",
 		grid.Len(), time.Since(start).Seconds(), p.tally.FewInjections, p.tally.FewEventSamples)
 	found, err := grid.Posterior(accepted)

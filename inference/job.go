@@ -10,6 +10,7 @@ import (
 	"sync"
 
 	"github.com/sirenflow/sirenflow/catalog"
+	"github.com/sirenflow/sirenflow/internal/tasks"
 	"github.com/sirenflow/sirenflow/internal/workers"
 	"github.com/sirenflow/sirenflow/pipeline"
 )
@@ -39,6 +40,9 @@ type job struct {
 	// A catalogue of samples is read through a gathered copy. These are its own files, and what gathering dropped.
 	sampleFiles    []catalog.Checksum
 	droppedSamples map[string]int64
+	// task is set if the job is one of a plan, which cuts its posterior into so many shards.
+	task   *tasks.Task
+	shards int
 }
 
 func (a *Analysis) start(options Options) *job {

@@ -51,7 +51,11 @@ func (p *posterior) point(row int) []float64 {
 func (a *Analysis) Run(ctx context.Context, options Options) (*Summary, error) {
 	j := a.start(options)
 	defer j.tidy()
-	if err := a.checkFree(); err != nil {
+	return j.run(ctx)
+}
+
+func (j *job) run(ctx context.Context) (*Summary, error) {
+	if err := j.checkFree(); err != nil {
 		return nil, err
 	}
 	d, err := j.load(ctx)
@@ -65,7 +69,7 @@ func (a *Analysis) Run(ctx context.Context, options Options) (*Summary, error) {
 	if err := j.makeOut(ctx); err != nil { // before the long step, in case it cannot be made
 		return nil, err
 	}
-	summary, err := j.storedSummary(ctx, provenance)
+	summary, err := j.currentSummary(ctx, provenance)
 	if summary == nil && err == nil {
 		summary, err = j.infer(ctx, d, provenance)
 	}

@@ -32,14 +32,18 @@ func (j *job) checkpointKey(provenance Provenance) (string, error) {
 	return fingerprint(parts...), err
 }
 
+func (a *Analysis) priorsOf(names []string) (priors []sampler.Prior) {
+	for _, name := range names {
+		priors = append(priors, a.model.parameters[name].prior)
+	}
+	return priors
+}
+
 // samplingProblem passes every exact score to note.
 func (j *job) samplingProblem(l *Likelihood, names []string, note func(score)) sampler.Problem {
 	// With few parameters the exact likelihood is called too seldom for a rough one to pay.
 	const fewestParameters, leastSaving = 4, 3
-	problem := sampler.Problem{Allowed: func(point []float64) bool { return j.allows(names, point) }}
-	for _, name := range names {
-		problem.Priors = append(problem.Priors, j.model.parameters[name].prior)
-	}
+	problem := sampler.Problem{Priors: j.priorsOf(names), Allowed: func(point []float64) bool { return j.allows(names, point) }}
 	problem.LnLikelihood = func(ctx context.Context, points [][]float64) ([]float64, error) {
 		evaluations, err := l.Evaluate(ctx, names, points)
 		accepted := make([]float64, len(evaluations))
@@ -68,11 +72,10 @@ func (j *job) samplingProblem(l *Likelihood, names []string, note func(score)) s
 }
 
 // resumable returns the checkpoint to go on from, which is empty if there is none.
-func (j *job) resumable(ctx context.Context, l *Likelihood, p *posterior, key string) (*checkpoint, error) {
-	path := j.output(checkpointFile)
+func (j *job) resumable(ctx context.Context, l *Likelihood, path, key string) (*checkpoint, error) {
 	c, err := readCheckpoint(path, key)
 	if c != nil {
-		err = sampler.CheckState(ctx, j.samplingProblem(l, p.names, func(score) {}), c.Sampler)
+		err = sampler.CheckState(ctx, j.samplingProblem(l, j.model.free(), func(score) {}), c.Sampler)
 	}
 	switch {
 	case errors.Is(err, errDamagedCheckpoint), errors.Is(err, errOtherCheckpoint):
@@ -83,70 +86,105 @@ func (j *job) resumable(ctx context.Context, l *Likelihood, p *posterior, key st
 		return nil, err
 	case c != nil:
 		j.infof("sampler: resuming from %s", path)
-		p.tally.counts = c.Tally
 		return c, nil
 	}
-	return &checkpoint{}, nil
+	return &checkpoint{Tally: newTally(l).counts}, nil
 }
 
-func (j *job) sample(ctx context.Context, l *Likelihood, p *posterior, provenance Provenance) error {
-	defer profile.Step(ctx, "sampler")()
-	start := time.Now()
+// A chain is one whole run of the sampler.
+type chain struct {
+	Samples *sampler.Samples
+	// Scores has that of each sample.
+	Scores  []score
+	Tally   counts
+	Warning string
+}
+
+// runChain keeps its checkpoint at path.
+func (j *job) runChain(ctx context.Context, l *Likelihood, provenance Provenance, settings sampler.Settings, path string) (made chain, err error) {
 	key, err := j.checkpointKey(provenance)
 	if err != nil {
-		return err
+		return made, err
 	}
-	c, err := j.resumable(ctx, l, p, key)
+	if settings.Seed != j.sampler.Seed {
+		key = fingerprint(key, settings.Seed)
+	}
+	c, err := j.resumable(ctx, l, path, key)
 	if err != nil {
-		return err
+		return made, err
 	}
-	problem := j.samplingProblem(l, p.names, func(s score) {
-		p.tally.add(s)
+	t := &tally{c.Tally, l}
+	problem := j.samplingProblem(l, j.model.free(), func(s score) {
+		t.add(s)
 		s.FewSamples, s.Empty = nil, nil
 		c.Scores = append(c.Scores, s)
 	})
-	settings, show, saves := j.sampler, j.samplerProgress(), pace{}
+	show, saves := j.samplerProgress(settings.Effective), pace{}
 	settings.Resume, settings.Workers = c.Sampler, j.Resources.Workers
 	steered := problem.Rough != nil
 	settings.Progress = func(status sampler.Status, state func() []byte) error {
 		if steered && !status.Steered {
 			steered = false
-			j.warnf("the rough likelihood is a poor guide here, so the sampler began again without it, which can take %.0f times as long", problem.Saving/2)
+			made.Warning = fmt.Sprintf("the rough likelihood is a poor guide here, so the sampler began again without it, which can take %.0f times as long", problem.Saving/2)
+			j.warnf("%s", made.Warning)
 		}
 		if show(status); !status.Last && !saves.due() && ctx.Err() == nil {
 			return nil
 		}
 		return saves.save(func() error {
-			c.Sampler, c.Tally = state(), p.tally.counts
-			return c.write(j.output(checkpointFile), key)
+			c.Sampler, c.Tally = state(), t.counts
+			return c.write(path, key)
 		})
 	}
 	samples, err := sampler.Sample(ctx, problem, settings)
 	switch {
 	case errors.Is(err, sampler.ErrNoSupport):
-		return fmt.Errorf("%s: %w: %s", j.path, err, p.tally.mainRejection())
+		return made, fmt.Errorf("%s: %w: %s", j.path, err, t.mainRejection())
 	case errors.Is(err, sampler.ErrTooManyCalls):
-		return fmt.Errorf("%s: %w: %w; raise inference.max_calls to go on from here", j.path, ErrNotConverged, err)
+		return made, fmt.Errorf("%s: %w: %w; raise inference.max_calls to go on from here", j.path, ErrNotConverged, err)
 	case err != nil:
+		return made, err
+	}
+	made.Samples, made.Tally = samples, t.counts
+	for _, call := range samples.Scored {
+		made.Scores = append(made.Scores, c.Scores[call])
+	}
+	return made, nil
+}
+
+func (j *job) sample(ctx context.Context, l *Likelihood, p *posterior, provenance Provenance) (err error) {
+	defer profile.Step(ctx, "sampler")()
+	start := time.Now()
+	var made chain
+	if j.task == nil {
+		made, err = j.runChain(ctx, l, provenance, j.sampler, j.output(checkpointFile))
+	} else {
+		made, err = j.poolChains(l)
+	}
+	if err != nil {
 		return err
 	}
+	samples := made.Samples
+	p.tally.counts = made.Tally
 	calls := fmt.Sprintf("%d calls", samples.Calls)
 	if samples.RoughCalls > 0 {
 		calls += fmt.Sprintf(" and %d rough ones", samples.RoughCalls)
 	}
 	j.infof("sampler: %.0f effective samples from %s, in %.1f s; the guards cut %d for few injections and %d for few event samples",
 		slices.Min(samples.Effective), calls, time.Since(start).Seconds(), p.tally.FewInjections, p.tally.FewEventSamples)
-	p.take(samples, problem.Priors, c.Scores)
-	j.warnOfSamples(p, samples, c.Scores)
+	if p.take(samples, j.priorsOf(p.names), made.Scores); j.shards > 1 {
+		p.sampling.Runs = j.shards
+	}
+	j.warnOfSamples(p, samples, made.Scores)
 	return nil
 }
 
-func (j *job) samplerProgress() func(sampler.Status) {
+func (j *job) samplerProgress(effective float64) func(sampler.Status) {
 	var first float64
 	return func(s sampler.Status) {
 		switch {
 		case s.Sampling:
-			j.progress("sampling the posterior", int(min(s.Effective, j.sampler.Effective)), int(j.sampler.Effective))
+			j.progress("sampling the posterior", int(min(s.Effective, effective)), int(effective))
 		case s.Correction > 0:
 			j.progress("changing to the exact likelihood", int(1000*s.Correction), 1000)
 		case s.Power == 1:
@@ -165,7 +203,7 @@ func (p *posterior) take(samples *sampler.Samples, priors []sampler.Prior, score
 		for axis, value := range point {
 			lnPrior += priors[axis].LnDensity(value)
 		}
-		p.add(point, 1/float64(len(samples.Points)), lnPrior, scored[samples.Scored[i]])
+		p.add(point, 1/float64(len(samples.Points)), lnPrior, scored[i])
 	}
 	p.evidence = Evidence{samples.LnEvidence.Value, samples.LnEvidence.Error}
 	p.sampling = &Sampling{
@@ -185,9 +223,9 @@ func (j *job) warnOfSamples(p *posterior, samples *sampler.Samples, scored []sco
 	// A sampler tries many poor points, so only those of the posterior count.
 	const noticeable, near = 0.05, 1.5
 	share := func(holds func(score) bool) (share float64) {
-		for _, call := range samples.Scored {
-			if holds(scored[call]) {
-				share += 1 / float64(len(samples.Scored))
+		for _, s := range scored {
+			if holds(s) {
+				share += 1 / float64(len(scored))
 			}
 		}
 		return share

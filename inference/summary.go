@@ -79,6 +79,8 @@ type Sampling struct {
 	Calls      int64 `json:"calls"`
 	RoughCalls int64 `json:"rough_calls"`
 	Stages     int   `json:"stages"`
+	// Runs counts the independent runs that were pooled and checked against each other. It is 0 for one.
+	Runs int `json:"independent_runs,omitempty"`
 	// Effective has each parameter's effective sample size, and RHat its spread
 	// over all chains divided by that within one.
 	Effective map[string]float64 `json:"effective_samples"`

@@ -72,6 +72,11 @@ type Work struct {
 //
 // It refuses a prior that the disk cannot hold. The options' Progress hears of each step by name.
 func (r Recipe) Build(ctx context.Context, options pipeline.Options, dir string) (*Prior, Work, error) {
+	return r.build(ctx, options, dir, func(*construction) error { return nil })
+}
+
+// build lets adapt change or refuse a construction, once one is known to be needed.
+func (r Recipe) build(ctx context.Context, options pipeline.Options, dir string, adapt func(*construction) error) (*Prior, Work, error) {
 	defer profile.Step(ctx, "prior")()
 	start := time.Now()
 	want, err := r.manifest(ctx, options)
@@ -97,6 +102,9 @@ func (r Recipe) Build(ctx context.Context, options pipeline.Options, dir string)
 		return stored, Work{}, nil
 	}
 	c.earlier = stored
+	if err := adapt(c); err != nil {
+		return nil, Work{}, err
+	}
 	p, err := c.run(ctx)
 	return p, Work{why, c.resumed, time.Since(start)}, err
 }
@@ -112,17 +120,20 @@ func (r Recipe) manifest(ctx context.Context, options pipeline.Options) (m manif
 	if err := r.check(); err != nil {
 		return m, err
 	}
-	minZ, maxZ := r.Survey.Redshifts()
-	r.Sampling.Steps = !r.Leeway.IsZero()
 	m = manifest{
-		Format: formatName, Version: formatVersion, Pixels: r.goodPixels(), KeepsSamples: !r.DiscardSamples,
-		Settings: settings{r.Catalog.Layout(), r.Catalog.Recipe(), r.Survey.Band(), [2]float64{minZ, maxZ}, r.Survey.Cosmology().Parameters(), r.Sampling, r.Selection, r.Leeway},
+		Format: formatName, Version: formatVersion, Pixels: r.goodPixels(), KeepsSamples: !r.DiscardSamples, Settings: r.settings(),
 	}
 	if m.Condensed, err = r.condensed(options, m.Pixels); err != nil {
 		return m, err
 	}
 	m.Inputs, err = r.Catalog.Checksums(ctx)
 	return m, err
+}
+
+func (r Recipe) settings() settings {
+	minZ, maxZ := r.Survey.Redshifts()
+	r.Sampling.Steps = !r.Leeway.IsZero()
+	return settings{r.Catalog.Layout(), r.Catalog.Recipe(), r.Survey.Band(), [2]float64{minZ, maxZ}, r.Survey.Cosmology().Parameters(), r.Sampling, r.Selection, r.Leeway}
 }
 
 // condensed returns nil if no event has a footprint.

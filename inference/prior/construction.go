@@ -12,6 +12,7 @@ import (
 	"github.com/sirenflow/sirenflow/internal/disk"
 	"github.com/sirenflow/sirenflow/internal/parquetfile"
 	"github.com/sirenflow/sirenflow/internal/profile"
+	"github.com/sirenflow/sirenflow/internal/tasks"
 	"github.com/sirenflow/sirenflow/internal/workdir"
 	"github.com/sirenflow/sirenflow/pipeline"
 )
@@ -28,6 +29,8 @@ type construction struct {
 	manifest manifest
 	// earlier, if set, has the wanted samples, so that only the condensing is done.
 	earlier *Prior
+	// task is set if the work is shared among those of a plan.
+	task *tasks.Task
 
 	key, path string
 	work      *workdir.Dir
@@ -68,10 +71,10 @@ func (c *construction) run(ctx context.Context) (*Prior, error) {
 	if c.work, c.resumed, err = workdir.Open(c.path, c.key, &c.state); err != nil {
 		return nil, err
 	}
-	if c.kept = c.resumed; c.resumed {
+	if c.kept = c.resumed; c.resumed && c.task == nil {
 		c.infof("prior: resuming from the finished parts of an interrupted build")
 	}
-	if err = c.attempt(ctx); errors.Is(err, workdir.ErrLost) {
+	if err = c.attempt(ctx); errors.Is(err, workdir.ErrLost) && c.task == nil {
 		c.infof("prior: %v; starting again", err)
 		c.state, c.resumed, c.kept = checkpoint{}, false, false
 		if err = c.work.Reset(); err == nil {
@@ -92,7 +95,11 @@ func (c *construction) run(ctx context.Context) (*Prior, error) {
 }
 
 func (c *construction) attempt(ctx context.Context) error {
-	if !c.state.Written {
+	if c.task != nil {
+		if err := c.assemble(ctx); err != nil {
+			return err
+		}
+	} else if !c.state.Written {
 		if err := c.begin(ctx); err != nil {
 			return err
 		}
@@ -128,15 +135,22 @@ func (c *construction) begin(ctx context.Context) (err error) {
 		}
 		return nil
 	}
+	return c.openSorter(ctx, c.work.Path("galaxies"))
+}
+
+func (c *construction) openSorter(ctx context.Context, dir string) error {
 	shape, err := pipeline.Through(c.tally.catalog.Galaxies(), c.tally.operators()...).Shape(ctx)
 	if err != nil {
 		return err
 	}
-	c.sorter, err = buckets.Open(c.work.Path("galaxies"), shape, placeColumn, max(1, c.tally.places), c.expectedGalaxies(), c.state.Sorter)
+	c.sorter, err = buckets.Open(dir, shape, placeColumn, max(1, c.tally.places), c.expectedGalaxies(), c.state.Sorter)
 	return err
 }
 
 func (c *construction) save() error {
+	if c.task != nil {
+		return nil // a task is done whole or again
+	}
 	c.state.Pixels, c.state.Counts = c.tally.pixels, c.tally.counts
 	if err := c.work.Save(&c.state); err != nil {
 		return err
@@ -155,20 +169,7 @@ func (c *construction) gather(ctx context.Context) error {
 	if err := c.checkRoomToGather(); err != nil {
 		return err
 	}
-	options := c.options
-	if report := options.Progress; report != nil {
-		options.Progress = func(_ string, done, total int64) { report("reading galaxies", done, total) }
-	}
-	err := c.tally.catalog.Stretches(ctx, options, c.state.Read, stretchRows, func(galaxies pipeline.Source, options pipeline.Options) error {
-		report, err := pipeline.Run(ctx, options, galaxies, c.sorter.Sink(), c.tally.operators()...)
-		c.tally.record(report)
-		return err
-	}, func(mark catalog.Mark) error {
-		c.state.Read, c.state.Sorter = mark, c.sorter.State()
-		c.state.ExpectedSamples += c.tally.samples.Swap(0)
-		return c.save()
-	})
-	if err != nil {
+	if err := c.scatter(ctx, stretchRows, c.save); err != nil {
 		return err
 	}
 	if err := c.tally.checkUsable(); err != nil {
@@ -177,6 +178,23 @@ func (c *construction) gather(ctx context.Context) error {
 	}
 	c.state.Gathered = true
 	return c.save()
+}
+
+// scatter calls save after every so many rows of the catalogue.
+func (c *construction) scatter(ctx context.Context, rows int64, save func() error) error {
+	options := c.options
+	if report := options.Progress; report != nil {
+		options.Progress = func(_ string, done, total int64) { report("reading galaxies", done, total) }
+	}
+	return c.tally.catalog.Stretches(ctx, options, c.state.Read, rows, func(galaxies pipeline.Source, options pipeline.Options) error {
+		report, err := pipeline.Run(ctx, options, galaxies, c.sorter.Sink(), c.tally.operators()...)
+		c.tally.record(report)
+		return err
+	}, func(mark catalog.Mark) error {
+		c.state.Read, c.state.Sorter = mark, c.sorter.State()
+		c.state.ExpectedSamples += c.tally.samples.Swap(0)
+		return save()
+	})
 }
 
 // install can be cut short anywhere, and done again.

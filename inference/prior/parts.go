@@ -40,25 +40,27 @@ func (c *construction) writesSamples() bool { return c.manifest.KeepsSamples && 
 // write samples and condenses the parts that are left, and finishes the files.
 func (c *construction) write(ctx context.Context) error {
 	w := &writing{construction: c, files: map[string]*parquetfile.Writer{}}
-	defer func() {
-		for _, file := range w.files {
-			file.Close()
-		}
-		if w.condenser != nil {
-			w.condenser.Close()
-		}
-	}()
+	defer w.close()
 	if err := w.open(); err != nil {
 		return err
 	}
-	if err := w.addParts(ctx); err != nil {
+	if err := w.addParts(ctx, len(w.tally.pixels)); err != nil {
 		return err
 	}
 	defer profile.Step(ctx, "finishing the files")()
 	return w.finish()
 }
 
-func (w *writing) open() error {
+func (w *writing) close() {
+	for _, file := range w.files {
+		file.Close()
+	}
+	if w.condenser != nil {
+		w.condenser.Close()
+	}
+}
+
+func (w *writing) layouts() map[string]parquetfile.Layout {
 	layouts, m := map[string]parquetfile.Layout{}, &w.manifest
 	if w.writesSamples() {
 		layouts[samplesFile] = layoutOf(m.Settings.floatColumns())
@@ -66,6 +68,11 @@ func (w *writing) open() error {
 	if m.Condensed != nil {
 		layouts[nodesFile], layouts[censusFile] = sightline.Layouts(m.bases())
 	}
+	return layouts
+}
+
+func (w *writing) open() error {
+	layouts := w.layouts()
 	var written int64
 	for _, name := range slices.Sorted(maps.Keys(layouts)) {
 		file, err := parquetfile.Resume(w.work.Path(name), layouts[name], w.state.Marks[name], workers.Count(w.options.Workers))
@@ -77,12 +84,16 @@ func (w *writing) open() error {
 			written += info.Size()
 		}
 	}
-	if left := w.tally.byUniq[w.state.PixelsDone:]; m.Condensed != nil && len(left) > 0 {
+	w.startCondenser()
+	return w.checkRoomToWrite(written)
+}
+
+func (w *writing) startCondenser() {
+	if m, left := &w.manifest, w.tally.byUniq[w.state.PixelsDone:]; m.Condensed != nil && len(left) > 0 {
 		first, _ := sightline.IndexOf(m.Condensed.Lines, w.tally.pixels[left[0]].Cell)
 		tables := &sightline.Writer{Nodes: w.files[nodesFile], Census: w.files[censusFile]}
 		w.condenser = sightline.NewCondenser(w.options, w.Survey, m.bases(), m.Condensed.Lines[first:], tables.Add)
 	}
-	return w.checkRoomToWrite(written)
 }
 
 // rowsOf counts what the source holds for some pixels: galaxies, or their stored samples.
@@ -102,9 +113,18 @@ func (w *writing) cost(pixel int) int64 {
 	return pixelCost + cmp.Or(p.Rows, p.Galaxies*int64(cmp.Or(w.Sampling.PerGalaxy, 100)))
 }
 
-func (w *writing) addParts(ctx context.Context) error {
+// nextPart says how many of the pixels that are left it has.
+func (w *writing) nextPart(left []int) (count int, cost int64) {
+	for ; count < len(left) && cost < partSamples; count++ {
+		cost += w.cost(left[count])
+	}
+	return count, cost
+}
+
+// addParts goes on until so many pixels are done.
+func (w *writing) addParts(ctx context.Context, end int) error {
 	defer profile.Step(ctx, "sampling and condensing")()
-	pixels := w.tally.byUniq
+	pixels := w.tally.byUniq[:end]
 	if w.state.PixelsDone == len(pixels) {
 		return nil
 	}
@@ -115,7 +135,7 @@ func (w *writing) addParts(ctx context.Context) error {
 	if w.state.FromSamples {
 		source, step = w.earlier.selectSamples(w.earlier.samples.(table.Seekable).Within(table.After(done))), "condensing"
 	} else {
-		source = w.sorter.Sorted(done)
+		source = w.sorter.Between(done, total)
 	}
 	// Half the budget is for the sort, a quarter for the condenser, and the rest for each part.
 	outer := w.options
@@ -124,10 +144,8 @@ func (w *writing) addParts(ctx context.Context) error {
 	inner.Memory = min(workers.Share(w.options.Memory, 4), 128<<20)
 	return stretch.Over(ctx, outer, source, func(cursor *stretch.Cursor) error {
 		for w.state.PixelsDone < len(pixels) {
-			left, count := pixels[w.state.PixelsDone:], 0
-			for cost := int64(0); count < len(left) && cost < partSamples; count++ {
-				cost += w.cost(left[count])
-			}
+			left := pixels[w.state.PixelsDone:]
+			count, _ := w.nextPart(left)
 			rows := w.rowsOf(left[:count])
 			if err := w.addPart(ctx, inner, cursor.Take(rows), left[:count]); err != nil {
 				return err
