@@ -12,6 +12,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/sirenflow/sirenflow/inference"
+	"github.com/sirenflow/sirenflow/inference/prior"
 	"github.com/sirenflow/sirenflow/pipeline"
 )
 
@@ -65,6 +66,9 @@ func (a *app) runCommand() *cobra.Command {
 		Example: `  sirenflow run analysis.toml
   sirenflow run analysis.toml --set parameters.epsilon=1 --out fixed.out`,
 	}, func(ctx context.Context, analysis *inference.Analysis) error {
+		if a.executor.spreads() {
+			return a.spreadAnalysis(ctx, analysis, false)
+		}
 		summary, err := analysis.Run(ctx, a.options())
 		if summary == nil {
 			return err
@@ -106,6 +110,9 @@ func (a *app) priorCommand() *cobra.Command {
 	export := command.Flags().String("export", "", "also write it on a grid of redshifts to this `file`: .hdf5 for gwcosmo, or .parquet")
 	force := command.Flags().Bool("force", false, "let --export replace a file")
 	return a.onAnalysis(command, func(ctx context.Context, analysis *inference.Analysis) error {
+		if a.executor.spreads() {
+			return a.spreadAnalysis(ctx, analysis, true)
+		}
 		if *export != "" {
 			if err := analysis.ExportPrior(ctx, a.options(), *export, *force); err != nil {
 				return err
@@ -119,9 +126,13 @@ func (a *app) priorCommand() *cobra.Command {
 			return err
 		}
 		a.console.endStep()
-		_, err = fmt.Fprintf(a.stdout, "%d samples of %d galaxies in %d GOOD pixels\n", p.Counts().Samples, p.Counts().Galaxies, len(p.Pixels()))
-		return err
+		return printPrior(a.stdout, p)
 	})
+}
+
+func printPrior(out io.Writer, p *prior.Prior) error {
+	_, err := fmt.Fprintf(out, "%d samples of %d galaxies in %d GOOD pixels\n", p.Counts().Samples, p.Counts().Galaxies, len(p.Pixels()))
+	return err
 }
 
 // printPosterior gives each parameter enough decimals for three figures of its interval.

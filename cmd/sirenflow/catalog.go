@@ -25,7 +25,7 @@ const defaultImportName = "catalog.parquet"
 
 func (a *app) catalogCommand() *cobra.Command {
 	command := group(&cobra.Command{Use: "catalog", Short: "Prepare galaxy catalogues"})
-	command.AddCommand(a.importCommand())
+	command.AddCommand(a.addExecutorFlags(a.importCommand()))
 	return command
 }
 
@@ -73,12 +73,18 @@ func (a *app) importCatalog(ctx context.Context, inputs []string, layout catalog
 		return err
 	}
 	path := importPath(a.flags.out, files)
-	report, err := galaxies.Import(ctx, path, catalog.ImportOptions{
-		Resources: a.options().Resources, Force: force, Info: a.console.info, Warn: a.console.warn,
-	})
+	options := catalog.ImportOptions{Resources: a.options().Resources, Force: force, Info: a.console.info, Warn: a.console.warn}
+	if a.executor.spreads() {
+		return a.spreadImport(ctx, galaxies, files, path, options)
+	}
+	report, err := galaxies.Import(ctx, path, options)
 	if err != nil {
 		return err
 	}
+	return a.reportImport(files, path, report)
+}
+
+func (a *app) reportImport(files []string, path string, report catalog.ImportReport) error {
 	for _, input := range files {
 		if sameFile(input, filepath.Dir(path)) {
 			a.console.warn(fmt.Sprintf("%s now lies among its inputs; move it, or reading the folder %s will be refused", path, input))

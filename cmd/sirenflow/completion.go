@@ -8,6 +8,7 @@ import (
 
 // flagValues are offered for a flag of that name. An empty list keeps the shell from offering files.
 var flagValues = map[string][]string{
+	"executor":  {localExecutor, slurmExecutor, printExecutor},
 	"evaluator": {"condensed", "stream"},
 	"memory":    {"256MiB", "1GiB", "2GiB", "8GiB"},
 	"set":       {},

@@ -34,16 +34,19 @@ func main() {
 
 // app is what the commands share.
 type app struct {
-	flags   commonFlags
-	stdin   io.Reader
-	stdout  io.Writer
-	stderr  io.Writer
-	console *console         // nil until a command's arguments have been accepted
-	profile *profile.Profile // nil without --profile
+	args     []string
+	executor executorFlags
+	task     *ownTask // nil unless the command runs as one task of its plan
+	flags    commonFlags
+	stdin    io.Reader
+	stdout   io.Writer
+	stderr   io.Writer
+	console  *console         // nil until a command's arguments have been accepted
+	profile  *profile.Profile // nil without --profile
 }
 
 func execute(ctx context.Context, args []string, stdin io.Reader, stdout, stderr io.Writer) int {
-	a := &app{stdin: stdin, stdout: stdout, stderr: stderr}
+	a := &app{args: args, stdin: stdin, stdout: stdout, stderr: stderr}
 	root := a.rootCommand()
 	root.SetArgs(args)
 	root.SetOut(stdout)
@@ -90,10 +93,11 @@ weighting L^epsilon.`,
 	})
 	a.flags.register(root.PersistentFlags())
 	simulate := group(&cobra.Command{Use: "simulate", Short: "Make test data with a known truth"})
-	simulate.AddCommand(a.universeCommand(), a.simulateCatalogCommand())
-	root.AddCommand(a.demoCommand(), a.withDryRun(a.runCommand()), a.mapCommand(), a.priorCommand(), a.likelihoodCommand(), a.catalogCommand(), simulate)
+	simulate.AddCommand(a.universeCommand(), a.simulateCatalogCommand(), a.campaignCommand())
+	root.AddCommand(a.demoCommand(), a.addExecutorFlags(a.withDryRun(a.runCommand())), a.mapCommand(), a.addExecutorFlags(a.priorCommand()))
+	root.AddCommand(a.likelihoodCommand(), a.catalogCommand(), simulate)
 	root.AddCommand(a.eventsCommand(), a.inspectCommand(), a.compareCommand(), a.combineCommand(), a.benchCommand())
-	root.AddCommand(a.initCommand(), a.versionCommand(), a.serveCommand())
+	root.AddCommand(a.initCommand(), a.versionCommand(), a.serveCommand(), a.statusCommand(), a.taskCommand())
 	completeFlags(root)
 	return root
 }
@@ -120,6 +124,7 @@ func (a *app) action(do func(ctx context.Context, args []string) error) func(*co
 		if err := a.flags.check(); err != nil {
 			return err
 		}
+		a.task.adjust(&a.flags)
 		a.flags.limitHeap(0)
 		a.console = newConsole(a.stderr, a.flags.quiet)
 		ctx := command.Context()
