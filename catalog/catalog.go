@@ -236,6 +236,8 @@ func (r *reading) conformsTo(model *reading) error {
 			}
 			return "'" + steps[0] + "'"
 		})
+	case r.textIDs() != model.textIDs() && len(r.selection) == len(model.selection):
+		return differs("has its ids as", func(r *reading) string { return map[bool]string{true: "text", false: "numbers"}[r.textIDs()] })
 	case !slices.EqualFunc(r.selection, model.selection, alike) || r.lists != model.lists:
 		return differs("is read from the columns", func(r *reading) string {
 			var names []string

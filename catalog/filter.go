@@ -72,6 +72,8 @@ func (s *scheme) addFilters() error {
 		switch {
 		case err != nil:
 			return err
+		case s.Kind == Samples && (f.column == Z || strings.EqualFold(f.column, cmp.Or(s.Columns.Z, Z))):
+			return s.errorf("the condition %#q would drop some of a galaxy's samples, and give their weight to the others; use z_range instead", text)
 		case f.converted && !ofBand && s.hasExactly(f.column) && s.sourceOf(f.column) != f.column:
 			return s.errorf("in the condition %#q, %s may be the file's column or the galaxy's value; write %s for the first, or name the column that the second comes from",
 				text, f.column, strings.ToUpper(f.column))

@@ -9,6 +9,7 @@ import (
 	"math"
 	"slices"
 	"strconv"
+	"strings"
 	"sync/atomic"
 
 	"github.com/apache/arrow-go/v18/arrow"
@@ -66,10 +67,21 @@ func (c *Catalog) Gather(ctx context.Context, options pipeline.Options, prior Re
 		inner, err = pipeline.Run(ctx, options, source, parquet.Write(path, metadata), locate(new(atomic.Bool)), pipeline.SortBy(spatialIndex))
 		return err
 	}}, pipeline.SortBy(key), byGalaxy)
-	if err == nil && inner.Stages[0].Rows == 0 {
-		err = fmt.Errorf("%s: no sample is valid (dropped: %v); check the columns and their units", c.files[0].path, report.Dropped())
+	if err == nil && report.Stages[0].Rows == 0 && len(report.Dropped()) == 0 {
+		err = fmt.Errorf("%s: has no rows; check that the file is whole", c.files[0].path)
+	} else if err == nil && inner.Stages[0].Rows == 0 {
+		var reasons []string
+		for _, reason := range slices.Sorted(maps.Keys(report.Dropped())) {
+			reasons = append(reasons, fmt.Sprint(report.Dropped()[reason], " ", reason))
+		}
+		err = fmt.Errorf("%s: no sample is valid (dropped %s); check the columns and their units", c.files[0].path, strings.Join(reasons, "; "))
 	}
 	return report.Dropped(), err
+}
+
+// textIDs is true for a text file's, whatever they look like.
+func (r *reading) textIDs() bool {
+	return slices.ContainsFunc(r.selection, func(column table.Column) bool { return column.Digest })
 }
 
 // OpenGathered opens what [Catalog.Gather] wrote of this catalogue.
@@ -182,7 +194,7 @@ func (h *heldSamples) add(batch arrow.RecordBatch) error {
 		}
 	}
 	for from := 0; from < len(ids); {
-		if ids[from] == table.NoLabel && h.catalog.model.selection[len(h.catalog.model.selection)-2].Digest {
+		if ids[from] == table.NoLabel && h.catalog.model.textIDs() {
 			return fmt.Errorf("%s: has no id; give every sample its galaxy's", h.catalog.place(positions[from]))
 		}
 		if ids[from] != h.id || len(h.columns[Z]) == h.settled {

@@ -3,6 +3,7 @@ package catalog_test
 import (
 	"fmt"
 	"math"
+	"path/filepath"
 	"slices"
 	"testing"
 
@@ -43,9 +44,11 @@ func TestFaultyPopulationTablesAreRefused(t *testing.T) {
 		"absolute_magnitude,density\n-20,1\n":                `no column "sfr"`,
 		"absolute_magnitude,sfr,density\n-20,1,1\n-21,,1\n":  "line 3: sfr is NaN",
 		"absolute_magnitude,sfr,density\n-20,1,1\n-99,1,1\n": "line 3: absolute_magnitude is -99",
+		"absolute_magnitude,sfr,density\n-20,-0.3,1\n":       "line 2: sfr is -0.3; correct the row or, if the column holds logarithms",
 		"absolute_magnitude,sfr,density\n15,1,1\n":           "for h = 1",
 	} {
-		_, _, err := catalog.PopulationTable{Path: testenv.File(t, "mock.csv", rows), Properties: []string{"sfr"}, Bright: -27, Faint: -19}.Read(t.Context(), pipeline.Options{})
+		table := catalog.PopulationTable{Path: testenv.File(t, "mock.csv", rows), Properties: []string{"sfr"}, Raised: []string{"sfr"}, Bright: -27, Faint: -19}
+		_, _, err := table.Read(t.Context(), pipeline.Options{})
 		testenv.WantError(t, err, "mock.csv", fragment)
 	}
 }
@@ -94,5 +97,24 @@ func TestDistributionsThatAreNoneAreDropped(t *testing.T) {
 		if !slices.Equal(first, c.want) {
 			t.Errorf("%s: kept the rows that start with %v", c.layout.Kind, first)
 		}
+	}
+}
+
+func TestSamplesThatWouldBeMisreadAreRefused(t *testing.T) {
+	text := testenv.File(t, "samples.csv", "id,ra,dec,Z_PHOT,magnitude\n1,1,2,0.1,15\n1,1,2,0.4,15\n")
+	layout := catalog.Layout{Kind: catalog.Samples, Columns: catalog.Columns{Z: "Z_PHOT"}}
+	type row struct {
+		ID        int64   `parquet:"id"`
+		RA        float64 `parquet:"ra"`
+		Dec       float64 `parquet:"dec"`
+		Z         float64 `parquet:"Z_PHOT"`
+		Magnitude float64 `parquet:"magnitude"`
+	}
+	_, err := catalog.Open(layout, text, putParquet(t, filepath.Join(t.TempDir(), "more.parquet"), []row{{1, 1, 2, 0.2, 15}}, 1))
+	testenv.WantError(t, err, "more.parquet: has its ids as numbers", "samples.csv has its ids as text")
+	for _, condition := range []string{"z < 0.3", "z_phot < 0.3"} {
+		layout.Where = []string{condition}
+		_, err := catalog.Open(layout, text)
+		testenv.WantError(t, err, "samples.csv", "use z_range")
 	}
 }

@@ -31,6 +31,8 @@ type PopulationTable struct {
 	Volume float64
 	// Properties names the columns to read, in the units that the catalogue's have once they are converted.
 	Properties []string
+	// Raised names those of them that are raised to powers, and so may not be negative.
+	Raised []string
 	// Bright and Faint are absolute magnitudes. Rows outside them are left out.
 	Bright, Faint float64
 }
@@ -55,7 +57,7 @@ func (f PopulationTable) Read(ctx context.Context, options pipeline.Options) (p 
 	if has(Z) {
 		names = append(names, Z)
 	}
-	columns, err := readPopulation(ctx, options, t, names)
+	columns, err := f.readColumns(ctx, options, t, names)
 	if err != nil {
 		return nil, nil, err
 	}
@@ -73,7 +75,7 @@ func (f PopulationTable) Read(ctx context.Context, options pipeline.Options) (p 
 	return s, cautions, nil
 }
 
-func readPopulation(ctx context.Context, options pipeline.Options, t table.Table, names []string) (map[string][]float64, error) {
+func (f PopulationTable) readColumns(ctx context.Context, options pipeline.Options, t table.Table, names []string) (map[string][]float64, error) {
 	selection, columns := []table.Column{{Name: positionColumn, Kind: table.Position}}, map[string][]float64{}
 	for _, name := range names {
 		selection = append(selection, table.Column{Name: name})
@@ -82,14 +84,16 @@ func readPopulation(ctx context.Context, options pipeline.Options, t table.Table
 		positions, inputs := pipeline.Read[int64](b, positionColumn, ""), readAll(b, names)
 		return func(batch *pipeline.Batch) error {
 			for k, name := range names {
-				values, low, high := inputs[k].Of(batch), -math.MaxFloat64, math.MaxFloat64
+				values, low, high, remedy := inputs[k].Of(batch), -math.MaxFloat64, math.MaxFloat64, "correct the row"
 				if name == Z || name == densityColumn {
 					low = 0
+				} else if slices.Contains(f.Raised, name) {
+					low, remedy = 0, "correct the row or, if the column holds logarithms, give the values themselves"
 				} else if strings.HasPrefix(name, AbsoluteMagnitude) {
 					low, high = -50, 50
 				}
 				if row := slices.IndexFunc(values, func(value float64) bool { return !(value >= low && value <= high) }); row >= 0 {
-					return fmt.Errorf("%s: %s is %g; correct the row", t.Place(positions.Of(batch)[row]), name, values[row])
+					return fmt.Errorf("%s: %s is %g; %s", t.Place(positions.Of(batch)[row]), name, values[row], remedy)
 				}
 				if columns[name] = append(columns[name], values...); len(columns[name]) > mostTableRows {
 					return fmt.Errorf("has over %d rows; keep a random part of them, and divide the volume alike", mostTableRows)

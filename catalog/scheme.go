@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/sirenflow/sirenflow/formats/parquet"
 	"github.com/sirenflow/sirenflow/formats/table"
 )
 
@@ -236,6 +237,9 @@ func (s *scheme) remedyFor(absent []role) string {
 	}
 	if lacks(SigmaZ) {
 		remedies = append(remedies, `name a column for sigma_z, or set redshift_error to a size such as "200 km/s" or "0.03 (1+z)"`)
+		if s.has(ID) || parquet.IsList(s.table, Z) {
+			remedies = append(remedies, fmt.Sprintf("if z holds posterior samples, set kind to %q instead", Samples))
+		}
 	}
 	if (lacks(RA) || lacks(Z)) && s.title == "" {
 		remedies = append(remedies, `where they apply, set coordinates to "galactic", angles to "rad", redshift_unit to "km/s" and frame to "heliocentric"`)

@@ -122,6 +122,9 @@ func (a *Analysis) readPopulationKeys(t *document.Table, c *catalogSettings) {
 	}
 	if own.Present() {
 		c.table = &catalog.PopulationTable{Properties: needed, Bright: h.schechter.MBright, Faint: h.schechter.MFaint}
+		if h.name == catalog.PowerHosts {
+			c.table.Raised = h.properties
+		}
 		own.Require("path")
 		a.readPath(own, "path", &c.table.Path)
 		own.NonNegative("volume", &c.table.Volume)
