@@ -34,22 +34,26 @@ const finestExportOrder = 8
 // of redshifts, at the fixed values of the hosts' and the cosmology's parameters. A path that ends
 // in .hdf5 or .h5 gets gwcosmo's layout, and one that ends in .parquet a table. It replaces no file unless told to.
 func (a *Analysis) ExportPrior(ctx context.Context, options Options, path string, replace bool) error {
-	suffix := strings.ToLower(filepath.Ext(path))
+	j, suffix := a.start(options), strings.ToLower(filepath.Ext(path))
 	if !slices.Contains([]string{".hdf5", ".h5", ".parquet"}, suffix) {
 		return fmt.Errorf("%s: does not say which kind of file to write; end its name in .hdf5, for gwcosmo, or .parquet", path)
 	} else if _, err := os.Lstat(path); err == nil && !replace {
 		return fmt.Errorf("%s: exists; choose another name, or add --force to replace it", path)
+	} else if _, err := os.Stat(filepath.Dir(path)); err != nil && filepath.Dir(path) != filepath.Clean(j.Out) {
+		return fmt.Errorf("%s: its folder is not there; make it first", path)
+	} else if a.catalog != nil && !a.keepSamples {
+		return fmt.Errorf("%s: an export reads the prior's samples, which prior.keep_samples = false leaves out; keep them", a.path)
 	}
 	for _, name := range a.model.free() {
 		if a.model.isHostParameter(name) || slices.Contains(expansionParameters, name) {
 			return fmt.Errorf("%s: %s is free, and a grid holds one value of it; fix it with --set parameters.%[2]s=VALUE", a.path, name)
 		}
 	}
-	p, err := a.Prior(ctx, options)
+	defer j.tidy()
+	p, err := j.priorAlone(ctx, true)
 	if err != nil {
 		return err
 	}
-	j := a.start(options)
 	galaxies, err := j.readPopulation(ctx)
 	if err != nil {
 		return err
