@@ -5,6 +5,8 @@ import (
 	"math"
 	"path/filepath"
 	"regexp"
+	"runtime"
+	"runtime/metrics"
 	"slices"
 	"strings"
 	"testing"
@@ -239,5 +241,55 @@ func TestPointsOfSeveralKindsKeepTheirOrder(t *testing.T) {
 	_, freed := prepare(t, smallUniverse(t, nil), "parameters.schechter_phi_star={uniform=[1e-5,1e-4]}")
 	if strings.Contains(warnings, "overfull") || !strings.Contains(freed, "overfull") {
 		t.Errorf("warned of %q with phi_star fixed, and of %q with it free", warnings, freed)
+	}
+}
+
+// No event reaches z = 1, so a wider range changes nothing but where the population is weighed.
+func TestEvolvingHostsAreAsExactInAWideRangeOfRedshift(t *testing.T) {
+	path := smallUniverse(t, nil)
+	terms := func(last string) [][]float64 {
+		l, _ := prepare(t, path, "model.host=evolving_luminosity", "parameters.epsilon=0", "parameters.epsilon_z=4", "catalog.z_range=[0,"+last+"]")
+		return termsAt(t, l)
+	}
+	wantAlike(t, "out to z = 6", terms("6"), terms("1"), 0.001)
+}
+
+func TestAPropertyOfAnyRangeGivesWhatStreamingDoes(t *testing.T) {
+	path := smallUniverse(t, func(u *simulate.Universe) { u.Hosts = simulate.BySFR })
+	// Fits give quenched galaxies such rates.
+	table := tableOf(t, "z sigma_z magnitude sfr", readGalaxies(t, filepath.Join(filepath.Dir(path), "galaxies.parquet")), func(i int, g galaxy, add func(...any)) {
+		add(g.z, g.sigma, g.magnitude, []float64{1e-45, 1, 5}[i%3])
+	})
+	condensed, _ := prepare(t, path, table)
+	stream, _ := prepare(t, path, table, "likelihood.evaluator=stream")
+	wantAlike(t, "sfr squared", termsAt(t, condensed, "epsilon_sfr=2"), termsAt(t, stream, "epsilon_sfr=2"), 0.002)
+}
+
+func TestManyHostsAtOnceStayWithinTheMemoryBudget(t *testing.T) {
+	path := smallUniverse(t, func(u *simulate.Universe) { u.Survey, u.Events = simulate.ColourSelected, 2 })
+	population := "absolute_magnitude,absolute_magnitude_g,density\n-25,-21,1e-6\n-23,-19.5,1e-5\n-19.1,-15,1e-4\n"
+	analysis := testenv.Must(inference.Load(path, "parameters.H0=70", fmt.Sprintf("catalog.population.path=%q", testenv.File(t, "mock.csv", population))))(t)
+	const budget = 16 << 20
+	l := testenv.Must(analysis.Likelihood(t.Context(), inference.Options{Out: t.TempDir(), Resources: pipeline.Options{Memory: budget}}))(t)
+	points := make([][]float64, 600)
+	for i := range points {
+		points[i] = []float64{float64(i) / 300}
+	}
+	held := func() int64 {
+		sample := []metrics.Sample{{Name: "/gc/heap/live:bytes"}}
+		metrics.Read(sample)
+		return int64(sample[0].Value.Uint64())
+	}
+	runtime.GC()
+	before := held()
+	together := testenv.Must(l.Evaluate(t.Context(), []string{"epsilon"}, points))(t)
+	runtime.GC()
+	if more := held() - before; more > budget {
+		t.Errorf("holds %d MB more", more>>20)
+	}
+	for _, i := range []int{0, 277, 599} {
+		if alone := testenv.Must(l.Evaluate(t.Context(), []string{"epsilon"}, points[i:i+1]))(t)[0]; alone.LnLikelihood != together[i].LnLikelihood {
+			t.Errorf("%v gives %g alone, and %g among others", points[i], alone.LnLikelihood, together[i].LnLikelihood)
+		}
 	}
 }

@@ -146,13 +146,42 @@ func (g *galaxies) prepare(ctx context.Context, o *outcome) (err error) {
 	return err
 }
 
+// mostVariants fit in an eighth of the budget. With maps of further bands, each may take megabytes.
+func (g *galaxies) mostVariants() int {
+	if g == nil || !g.alwaysReweights {
+		return math.MaxInt
+	}
+	return int(max(1, workers.Memory(g.options.Memory)/8/g.reweighting.MostBytes()))
+}
+
+// split cuts up any trial with more hosts than can be held at once, and keeps the order of the results.
+func (g *galaxies) split(trials []Trial) (parts []Trial) {
+	most := g.mostVariants()
+	if !slices.ContainsFunc(trials, func(t Trial) bool { return t.results() > most }) {
+		return trials
+	}
+	for _, whole := range trials {
+		part := whole
+		part.Epsilons = nil
+		for part.Hosts = range slices.Chunk(whole.Hosts, most) {
+			parts = append(parts, part)
+		}
+		part.Hosts = nil
+		for part.Epsilons = range slices.Chunk(whole.Epsilons, most) {
+			parts = append(parts, part)
+		}
+	}
+	return parts
+}
+
 // trialsPerPass says how many of the trials to evaluate together.
 func (g *galaxies) trialsPerPass(trials []Trial) int {
 	if g == nil || g.gridded != nil || !g.streaming && !slices.ContainsFunc(trials[:min(len(trials), 1024)], g.needsReweighting) {
 		return min(len(trials), 1024)
 	}
 	// A pass may hold a table of about 2 kB for each patch and trial, within a quarter of the budget.
-	const mostResults, tableBytes = 512, 2048
+	const tableBytes = 2048
+	mostResults := min(512, g.mostVariants())
 	limit := min(len(trials), int(workers.Memory(g.options.Memory)/4/tableBytes)/max(g.patches, 1))
 	n := 1
 	for results := trials[0].results(); n < limit && results+trials[n].results() <= mostResults; n++ {

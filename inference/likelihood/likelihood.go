@@ -210,7 +210,7 @@ func (l *Likelihood) Evaluate(ctx context.Context, trials ...Trial) ([]Result, e
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	var results []Result
-	for len(trials) > 0 {
+	for trials = l.galaxies.split(trials); len(trials) > 0; {
 		n := l.galaxies.trialsPerPass(trials)
 		outcomes, err := l.evaluate(ctx, trials[:n])
 		if err != nil {

@@ -14,6 +14,8 @@ const (
 	// widestSwing bounds how far ln(weight) may move from a window's middle exponents, over all
 	// axes together. Past it, sums kept as float32 would lose the lightest galaxies to rounding.
 	widestSwing = 5.5
+	// widestSpan bounds how far ln(weight) may lie from that at the centre of all axes, within the range of float32.
+	widestSpan = 60
 	// worstError is the relative error allowed in any one galaxy's weight.
 	worstError = 1e-3
 	// mostTerms, over all windows, keep the condensed form within a few megabytes for each pixel.
@@ -50,11 +52,14 @@ func (s *Setting) newBasis(properties []string, exponents [][2]float64) (b basis
 		low, high := math.Log(s.properties[k].Least), math.Log(s.properties[k].Greatest)
 		b = append(b, axis{column: 2 + k, centre: (low + high) / 2, halfRange: max((high-low)/2, 1e-9)})
 	}
-	free, size := 0.0, 1.0
-	for _, r := range exponents {
-		if r[1] > r[0] {
+	free, size, span := 0.0, 1.0, 0.0
+	for k, r := range exponents {
+		if span += max(-r[0], r[1]) * b[k].halfRange; r[1] > r[0] {
 			free++
 		}
+	}
+	if span > widestSpan {
+		return nil, fmt.Sprintf("the galaxies' weights may span %.0f powers of ten (look for a property with absurd values)", 2*span/math.Ln10)
 	}
 	for k, r := range exponents {
 		a := &b[k]

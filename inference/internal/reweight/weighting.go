@@ -20,9 +20,9 @@ import (
 	"github.com/sirenflow/sirenflow/internal/workers"
 )
 
-// evolvingSlices are the redshifts at which a population is weighed if anything depends
-// on redshift. Straight lines between them are good to 1e-3 for an exponent that changes by 2.
-const evolvingSlices = 33
+// Slices are the redshifts at which a population is weighed if anything depends on redshift.
+// Straight lines between those of the widest step are good to 1e-3 for an exponent that changes by 2.
+const fewestSlices, widestSlice = 33, 1.0 / 64
 
 // ErrInvalid is wrapped by the error for parameters that describe no population of hosts.
 var ErrInvalid = errors.New("the host model and the population leave no hosts, or no finite number of them")
@@ -35,12 +35,14 @@ type Setting struct {
 	areas      func() []area
 	workers    int
 	minZ, maxZ float64
+	slices     int
 }
 
 // NewSetting uses so many workers for each weighting, 0 being one for each core.
 func NewSetting(p *prior.Prior, workerCount int) *Setting {
 	s := &Setting{prior: p, properties: p.Properties(), depths: newDepths(p.Pixels()), workers: workers.Count(workerCount)}
 	s.minZ, s.maxZ = p.Survey().Redshifts()
+	s.slices = max(fewestSlices, int(math.Ceil((s.maxZ-s.minZ)/widestSlice))+1)
 	s.areas = sync.OnceValue(s.shareAreas)
 	return s
 }
@@ -69,7 +71,7 @@ func (s *Setting) Weigh(light *Light, model catalog.HostModel, population catalo
 	}
 	count := 1
 	if law, is := model.(catalog.PowerLaw); !is || law.Evolves() || population.Evolves() || s.coloursChange() {
-		count = evolvingSlices
+		count = s.slices
 	}
 	w.lnAll, w.hidden = make([]float64, count), make([][]hiddenTable, count)
 	var steady catalog.Pool
@@ -82,7 +84,7 @@ func (s *Setting) Weigh(light *Light, model catalog.HostModel, population catalo
 	}
 	errs := make([]error, count)
 	workers.Each(s.workers, count, func(_, slice int) {
-		z, pool, weights := s.minZ+(s.maxZ-s.minZ)*float64(slice)/(evolvingSlices-1), steady, steadyWeights
+		z, pool, weights := s.minZ+(s.maxZ-s.minZ)*float64(slice)/float64(s.slices-1), steady, steadyWeights
 		if population.Evolves() {
 			pool = population.At(z)
 		}
@@ -159,14 +161,19 @@ func (w *Weighting) tabulate(slice int, z float64, pool catalog.Pool, weights []
 }
 
 // Bytes is about how much memory it holds, with its average over the sky.
-func (w *Weighting) Bytes() int64 {
-	return int64(4*hiddenBins*len(w.hidden)*len(w.depths.classes) + 8*w.SkyGrid().Nodes)
+func (w *Weighting) Bytes() int64 { return w.bytes(len(w.hidden)) }
+
+// MostBytes is [Weighting.Bytes] for one that depends on redshift.
+func (s *Setting) MostBytes() int64 { return s.bytes(s.slices) }
+
+func (s *Setting) bytes(count int) int64 {
+	return int64(4*hiddenBins*count*len(s.depths.classes) + 8*s.SkyGrid().Nodes)
 }
 
 // sliceAt returns the slice before a redshift, and how far that is toward the next. Beyond the ends it extrapolates.
 func (w *Weighting) sliceAt(z float64) (slice int, share float64) {
-	position := (z - w.minZ) / (w.maxZ - w.minZ) * (evolvingSlices - 1)
-	slice = min(max(int(position), 0), evolvingSlices-2)
+	position := (z - w.minZ) / (w.maxZ - w.minZ) * float64(w.slices-1)
+	slice = min(max(int(position), 0), w.slices-2)
 	return slice, position - float64(slice)
 }
 
