@@ -97,6 +97,13 @@ func TestImportedAndHATSCatalogues(t *testing.T) {
 	wantFacts(t, dir, "format: HATS catalogue", "galaxies: 2\n")
 }
 
+func TestAnImportOfQuantiles(t *testing.T) {
+	layout, path := catalog.Layout{Kind: catalog.Quantiles, Distribution: []string{"low", "high"}, Levels: []float64{0.16, 0.84}}, filepath.Join(t.TempDir(), "import.parquet")
+	galaxies := testenv.Must(catalog.Open(layout, testenv.File(t, "g.csv", "ra,dec,low,high,magnitude\n45,40,0.03,0.05,11\n")))(t)
+	testenv.Must(galaxies.Import(t.Context(), path, catalog.ImportOptions{}))(t)
+	wantFacts(t, path, "quantiles from low to high", "galaxies: 1\n")
+}
+
 // A Gaussian spot holds 90 % within 2 pi ln(10) sigma^2.
 func TestTheAreaOfASkyMap(t *testing.T) {
 	const order, sigma = 6, 5 * math.Pi / 180

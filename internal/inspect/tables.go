@@ -162,7 +162,9 @@ func (in *inspection) parquet(ctx context.Context) error {
 	switch metadata["sirenflow.format"] {
 	case "sirenflow-catalog":
 		in.columns(t)
-		galaxies, err := catalog.Open(catalog.Layout{}, in.path)
+		var applied catalog.Layout
+		_ = json.Unmarshal([]byte(metadata["sirenflow.layout"]), &applied) // Open reports any damage
+		galaxies, err := catalog.Open(catalog.Layout{Kind: applied.Kind, Distribution: applied.Distribution, Levels: applied.Levels, Grid: applied.Grid}, in.path)
 		if err != nil {
 			return err
 		}
