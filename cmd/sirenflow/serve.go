@@ -68,7 +68,15 @@ func (a *app) serveCommand() *cobra.Command {
 		if sendErr := s.reply(hello, err); sendErr != nil || s.l == nil {
 			return sendErr
 		}
-		return s.serve(ctx)
+		// No context ends a wait for input, and interruptible would slow every call.
+		ended := make(chan error, 1)
+		go func() { ended <- s.serve(ctx) }()
+		select {
+		case err := <-ended:
+			return err
+		case <-ctx.Done():
+			return nil
+		}
 	})
 	return command
 }

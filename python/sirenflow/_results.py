@@ -111,7 +111,7 @@ def read_prior(folder: StrPath, pixels: Iterable[int] | None = None) -> pd.DataF
     GOOD pixels, only their part is read.
     """
     prior = Path(folder, "prior")
-    _read_json(prior / "manifest.json", "sirenflow-prior", "prior")
+    manifest = _read_json(prior / "manifest.json", "sirenflow-prior", "prior")
     path = prior / "galaxies.parquet"
     if not path.exists():
         raise SirenflowError(f"{path}: is missing; set prior.keep_samples = true")
@@ -119,7 +119,7 @@ def read_prior(folder: StrPath, pixels: Iterable[int] | None = None) -> pd.DataF
         return pd.read_parquet(path)
     wanted = sorted({int(pixel) for pixel in pixels})
     # No rows would pass for a pixel without galaxies.
-    if others := set(wanted).difference(read_pixels(folder).query("good").index):
+    if others := set(wanted).difference(p["uniq"] for p in manifest["pixels"] or ()):
         raise SirenflowError(
             f"{prior}: has no GOOD pixel {min(others)}; read_pixels lists them"
         )
