@@ -23,7 +23,9 @@ def main() -> None:
     args = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         ours = sirenflow.run(args.analysis, out=Path(scratch, "ours"), quiet=True)
-        with sirenflow.Likelihood(args.analysis, out=ours.folder) as likelihood:
+        with sirenflow.Likelihood(
+            args.analysis, out=ours.folder, workers=1
+        ) as likelihood:
             bilby.core.utils.random.seed(1)
             theirs = bilby.run_sampler(
                 likelihood,
@@ -32,6 +34,7 @@ def main() -> None:
                 nlive=args.nlive,
                 npool=args.npool,
                 sample=args.sample,
+                first_update={"min_eff": 80},  # stop drawing from the whole prior early
                 rstate=np.random.default_rng(1),
                 outdir=scratch,
                 label="dynesty",
