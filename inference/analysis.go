@@ -50,6 +50,8 @@ type Analysis struct {
 	sampler sampler.Settings
 	// rough lets a rough likelihood steer the sampler, where that pays.
 	rough bool
+
+	report reportSettings
 }
 
 // Load reads an analysis file, and checks all that can be checked without
@@ -73,6 +75,7 @@ func Load(path string, overrides ...string) (*Analysis, error) {
 	a.readLikelihood(root.Table("likelihood"))
 	a.readEvents(root.Table("events"), fromGwcosmo, root.Tables("event"))
 	a.readInjections(root.Table("injections"))
+	a.readReport(root.Table("report"))
 	if err := file.Err(); err != nil {
 		return nil, err
 	}

@@ -105,7 +105,7 @@ func (p *resultProduct) write(ctx context.Context, j *job, summary *Summary) err
 	if summary.Provenance.Posterior, err = paths.Sum(ctx, j.output(posteriorFile)); err != nil {
 		return err
 	}
-	if err := p.figure(summary).Write(j.output(plotFile)); err != nil {
+	if err := j.writeReport(ctx, j.Out, summary, []figure{posteriorFigure(p.figure(summary))}); err != nil {
 		return err
 	}
 	if err := writeBilby(j.output(bilbyFile), summary, columns, 1); err != nil {
@@ -117,7 +117,7 @@ func (p *resultProduct) write(ctx context.Context, j *job, summary *Summary) err
 		return encoder.Encode(summary)
 	})
 	if err == nil {
-		j.infof("results: %s, %s, %s and %s in %s", summaryFile, posteriorFile, bilbyFile, plotFile, j.Out)
+		j.infof("results: %s, %s, %s and %s in %s", reportFile, summaryFile, posteriorFile, bilbyFile, j.Out)
 	}
 	return err
 }

@@ -33,6 +33,8 @@ type Comparison struct {
 	// for a grid, unless that is a product of sampled results.
 	Effective [2]float64
 	Verdict   Verdict
+
+	marginals *[2]density.Field
 }
 
 // Compare measures how far two results differ in each of the parameters or, if
@@ -71,7 +73,7 @@ func Compare(ctx context.Context, first, second string, parameters []string, opt
 func compareMarginals(a, b *outcome, name string) (c Comparison, err error) {
 	c = Comparison{Parameter: name, Effective: [2]float64{a.column(name).effective, b.column(name).effective}}
 	if math.IsInf(min(c.Effective[0], c.Effective[1]), 1) {
-		c.Divergence = density.Divergence(a.marginal(name), b.marginal(name))
+		c.measure(a.marginal(name), b.marginal(name))
 		c.judge(density.Noise{})
 		return c, nil
 	}
@@ -90,13 +92,17 @@ func compareMarginals(a, b *outcome, name string) (c Comparison, err error) {
 		set.Variables[0].Log = inLog
 		bandwidth = min(bandwidth, set.Bandwidths(min(c.Effective[0], c.Effective[1]))[0])
 	}
-	c.Divergence = density.Divergence(sets[0].Smooth(bandwidth), sets[1].Smooth(bandwidth))
+	c.measure(sets[0].Smooth(bandwidth), sets[1].Smooth(bandwidth))
 	betterKnown := sets[0]
 	if c.Effective[1] > c.Effective[0] {
 		betterKnown = sets[1]
 	}
 	c.judge(betterKnown.Noise(bandwidth, c.Effective[0], c.Effective[1]))
 	return c, nil
+}
+
+func (c *Comparison) measure(a, b density.Field) {
+	c.Divergence, c.marginals = density.Divergence(a, b), &[2]density.Field{a, b}
 }
 
 // judge decides only if the divergence lies two standard deviations from what

@@ -28,6 +28,7 @@ const (
 	checkpointFile = "sampler.checkpoint"
 	chainsFolder   = "chains"
 	plotFile       = "plots/posterior.png"
+	reportFile     = "report.html"
 	summaryFile    = "summary.json"
 	// These are for a catalogue of samples.
 	gatheredFile, gatheredRecordFile = "gathered.parquet", "gathered.json"

@@ -135,13 +135,7 @@ func (j *job) scanGrid(ctx context.Context, l *Likelihood, p *posterior) error {
 }
 
 func plotAxis(name string, values, density []float64, e Estimate) plot.Axis {
-	switch name {
-	case hubble:
-		name = "H0 (km/s/Mpc)"
-	case epsilon:
-		name = "ε"
-	}
-	return plot.Axis{Label: name, Values: values, Density: density, Lower: e.Lower, Median: e.Median, Upper: e.Upper}
+	return plot.Axis{Label: axisLabel(name), Values: values, Density: density, Lower: e.Lower, Median: e.Median, Upper: e.Upper}
 }
 
 func (j *job) checkAxis(name string, nodes, density []float64, e Estimate) {

@@ -40,6 +40,13 @@ func (j *job) provenance(ctx context.Context, d *data) (Provenance, error) {
 		}
 		p.Inputs = append(p.Inputs, sum)
 	}
+	if j.report.gridded != "" {
+		sum, err := paths.SumEnds(j.report.gridded) // it can be many gigabytes, and changes no number
+		if err != nil {
+			return p, err
+		}
+		p.Compared = append(p.Compared, sum)
+	}
 	// Two builds can share a version and differ in their answers. One that
 	// cannot read itself gets no fingerprint, and so repeats every run.
 	if executable, err := os.Executable(); err == nil {
@@ -57,9 +64,11 @@ func (j *job) storedSummary(ctx context.Context, want Provenance) (*Summary, err
 		return nil, err
 	}
 	posterior, _ := paths.Sum(ctx, j.output(posteriorFile))
-	_, plotErr := os.Stat(j.output(plotFile))
-	_, bilbyErr := os.Stat(j.output(bilbyFile))
-	if whole := errors.Join(err, plotErr, bilbyErr) == nil && posterior == stored.Provenance.Posterior; !whole ||
+	missing := func(name string) bool {
+		_, err := os.Stat(j.output(name))
+		return err != nil
+	}
+	if err != nil || posterior != stored.Provenance.Posterior || slices.ContainsFunc(append([]string{bilbyFile, reportFile}, stored.Figures...), missing) ||
 		want.Fingerprint == "" || want.Fingerprint != stored.Provenance.Fingerprint {
 		return nil, nil
 	}
@@ -71,7 +80,11 @@ func (j *job) storedSummary(ctx context.Context, want Provenance) (*Summary, err
 
 // writeResults removes the old summary first and writes the new one last, so
 // that a summary always describes the files beside it.
-func (j *job) writeResults(ctx context.Context, p *posterior, curves [][]string, summary *Summary) error {
+func (f *finding) writeResults(ctx context.Context) error {
+	j, p, summary := f.job, f.posterior, f.summary
+	f.curves.describe(summary.Events)
+	figures := f.figures(ctx)
+	summary.Warnings = append([]string{}, j.raised...)
 	defer profile.Step(ctx, "writing results")()
 	if err := context.Cause(ctx); err != nil {
 		return err
@@ -80,7 +93,7 @@ func (j *job) writeResults(ctx context.Context, p *posterior, curves [][]string,
 	if err := os.MkdirAll(filepath.Dir(j.output(plotFile)), 0o777); err != nil {
 		return err
 	}
-	for _, name := range []string{summaryFile, curvesFile} {
+	for _, name := range []string{summaryFile, reportFile, curvesFile} {
 		if err := os.Remove(j.output(name)); err != nil && !errors.Is(err, fs.ErrNotExist) {
 			return err
 		}
@@ -95,14 +108,14 @@ func (j *job) writeResults(ctx context.Context, p *posterior, curves [][]string,
 	if summary.Provenance.Posterior, err = paths.Sum(ctx, j.output(posteriorFile)); err != nil {
 		return err
 	}
-	if err := p.figure.Write(j.output(plotFile)); err != nil {
+	if err := j.writeReport(ctx, j.path, summary, figures); err != nil {
 		return err
 	}
 	if err := writeBilby(j.output(bilbyFile), summary, p.columns, j.sampling.Seed); err != nil {
 		return err
 	}
-	if curves != nil {
-		if err := atomicfile.Write(j.output(curvesFile), func(w io.Writer) error { return csv.NewWriter(w).WriteAll(curves) }); err != nil {
+	if f.curves.h0 != nil {
+		if err := atomicfile.Write(j.output(curvesFile), func(w io.Writer) error { return csv.NewWriter(w).WriteAll(f.curves.rows()) }); err != nil {
 			return err
 		}
 	}
@@ -113,7 +126,7 @@ func (j *job) writeResults(ctx context.Context, p *posterior, curves [][]string,
 	})
 	if err == nil {
 		j.galaxiesChanged = false
-		j.infof("results: %s, %s and %s in %s", summaryFile, posteriorFile, plotFile, j.Out)
+		j.infof("results: %s, %s and %s in %s", reportFile, summaryFile, posteriorFile, j.Out)
 	}
 	return err
 }

@@ -125,6 +125,10 @@ func (a *Analysis) allows(names []string, point []float64) bool {
 }
 
 func (j *job) infer(ctx context.Context, d *data, provenance Provenance) (*Summary, error) {
+	gridded, err := j.checkReport(d)
+	if err != nil {
+		return nil, err
+	}
 	l, err := j.likelihood(ctx, d)
 	if err != nil {
 		return nil, err
@@ -160,8 +164,7 @@ func (j *job) infer(ctx context.Context, d *data, provenance Provenance) (*Summa
 	if err != nil {
 		return nil, err
 	}
-	summary.Warnings = append([]string{}, j.raised...)
-	return summary, j.writeResults(ctx, p, curves, summary)
+	return summary, (&finding{job: j, data: d, posterior: p, summary: summary, curves: curves, gridded: gridded}).writeResults(ctx)
 }
 
 func (j *job) describeEvents(summary *Summary, d *data, l *Likelihood, t *tally) {

@@ -30,8 +30,10 @@ func (r *result) said(fragment string) bool {
 	return slices.ContainsFunc(r.lines, func(line string) bool { return strings.Contains(line, fragment) })
 }
 
+// run draws no figures unless told to, since they take longer than these small analyses.
 func run(t *testing.T, path, out string, overrides ...string) *result {
 	t.Helper()
+	overrides = append([]string{"report.figures=false"}, overrides...)
 	r := &result{}
 	hear := func(line string) { r.lines = append(r.lines, line) }
 	options := inference.Options{Out: out, Resources: testenv.Options(t, 2), Info: hear, Warn: hear}

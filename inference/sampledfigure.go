@@ -2,50 +2,48 @@ package inference
 
 import (
 	"math"
-	"slices"
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/sirenflow/sirenflow/inference/internal/density"
 	"github.com/sirenflow/sirenflow/internal/plot"
 )
 
-// sampledFigure shows the first few parameters, which are the cosmology's, and epsilon.
-func sampledFigure(p *posterior) (figure plot.Posterior) {
-	const mostAxes, nodes = 4, 64
-	names := slices.Clone(p.names[:min(len(p.names), mostAxes)])
-	if last := p.names[len(p.names)-1]; last == epsilon {
-		names[len(names)-1] = last
-	}
-	// spreads has, for each axis and sample, the sample's kernel at each node.
-	spreads := make([][][]float64, len(names))
-	for axis, name := range names {
-		values, e := p.columns[name], p.estimates[name]
-		low, high := slices.Min(values), slices.Max(values)
-		if low == high {
-			low, high = low-1e-6*(1+math.Abs(low)), high+1e-6*(1+math.Abs(low))
+// sampledFigure smooths the samples as [Compare] does, with the priors' ends as hard edges.
+func (m *model) sampledFigure(p *posterior) (figure plot.Posterior) {
+	const nodes, fewest = 128, 10
+	weights, variables := p.columns["weight"], make([]*density.Variable, len(p.names))
+	effective := make([]float64, len(p.names))
+	for axis, name := range p.names {
+		values := p.columns[name]
+		effective[axis] = min(max(fewest, p.sampling.Effective[name]), float64(len(values)))
+		low, high := floats.Min(values), floats.Max(values)
+		if room := 1e-9 * (math.Abs(low) + math.Abs(high)); !(high-low > room && density.Distinct(values) >= fewest) {
+			// A chain that has hardly moved has no density to estimate, and is shown as its range.
+			room = max(room, 1e-9)
+			figure.Axes = append(figure.Axes, plotAxis(name, []float64{low - room, high + room}, []float64{1, 1}, p.estimates[name]))
+			continue
 		}
-		grid, density := floats.Span(make([]float64, nodes), low, high), make([]float64, nodes)
-		width := max((e.Upper-e.Lower)/2*math.Pow(p.sampling.Effective[name], -0.2), (high-low)/nodes)
-		for i := 0; i < len(values); i += 1 + len(values)/10_000 {
-			spread := make([]float64, nodes)
-			for k, x := range grid {
-				// Mirror images keep the density from sagging at a prior's edge.
-				for _, image := range []float64{values[i], 2*low - values[i], 2*high - values[i]} {
-					spread[k] += math.Exp(-(x - image) * (x - image) / (2 * width * width))
-				}
-			}
-			floats.Add(density, spread)
-			spreads[axis] = append(spreads[axis], spread)
+		variables[axis] = &density.Variable{Values: values, Range: m.parameters[name].form.support()}
+		samples := density.Samples{Variables: []density.Variable{*variables[axis]}, Weights: weights}
+		smooth, span := samples.Smooth(samples.Bandwidths(effective[axis])...), floats.Span
+		if variables[axis].Log {
+			span = floats.LogSpan
 		}
-		figure.Axes = append(figure.Axes, plotAxis(name, grid, density, e))
+		low, high = smooth.Nodes[0][0], smooth.Nodes[0][len(smooth.Nodes[0])-1]
+		grid := span(make([]float64, nodes), low, high)
+		grid[0], grid[nodes-1] = low, high // rounding must not put an end outside
+		figure.Axes = append(figure.Axes, plotAxis(name, grid, smooth.On(grid).Values, p.estimates[name]))
 	}
-	figure.Joint = func(first, second int) [][]float64 {
-		joint := make([][]float64, nodes)
-		for k := range joint {
-			joint[k] = make([]float64, nodes)
-			for i, spread := range spreads[first] {
-				floats.AddScaled(joint[k], spread[k], spreads[second][i])
-			}
+	figure.Joint = func(first, second int) (joint [][]float64) {
+		x, y := figure.Axes[first].Values, figure.Axes[second].Values
+		values := make([]float64, len(x)*len(y))
+		if variables[first] != nil && variables[second] != nil {
+			samples := density.Samples{Variables: []density.Variable{*variables[first], *variables[second]}, Weights: weights}
+			values = samples.Smooth(samples.Bandwidths(min(effective[first], effective[second]))...).On(x, y).Values
+		}
+		for i := range x {
+			joint = append(joint, values[i*len(y):][:len(y)])
 		}
 		return joint
 	}

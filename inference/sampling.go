@@ -21,6 +21,7 @@ import (
 func (j *job) checkpointKey(provenance Provenance) (string, error) {
 	settings := maps.Clone(j.settings)
 	delete(settings, "inference")
+	delete(settings, "report")
 	text, err := toml.Marshal(settings)
 	parts := []any{text}
 	if !j.rough {
@@ -216,7 +217,6 @@ func (p *posterior) take(samples *sampler.Samples, priors []sampler.Prior, score
 		p.estimates[name] = Estimate{at(0.16), at(0.5), at(0.84)}
 		p.sampling.Effective[name], p.sampling.RHat[name] = samples.Effective[axis], samples.RHat[axis]
 	}
-	p.figure = sampledFigure(p)
 }
 
 func (j *job) warnOfSamples(p *posterior, samples *sampler.Samples, scored []score) {

@@ -40,9 +40,11 @@ type Summary struct {
 	Diagnostics Diagnostics    `json:"diagnostics"`
 	Events      []EventSummary `json:"events"`
 	// Dropped counts the rows of the "catalog" and the "injections" that were left out, by reason.
-	Dropped    map[string]map[string]int64 `json:"dropped"`
-	Warnings   []string                    `json:"warnings"`
-	Provenance Provenance                  `json:"provenance"`
+	Dropped  map[string]map[string]int64 `json:"dropped"`
+	Warnings []string                    `json:"warnings"`
+	// Figures lists their files, from the output folder.
+	Figures    []string   `json:"figures,omitempty"`
+	Provenance Provenance `json:"provenance"`
 }
 
 // An Estimate is the 16, 50 and 84 % points of a marginal posterior.
@@ -137,6 +139,11 @@ type EventSummary struct {
 	PriorSamples     float64 `json:"effective_prior_samples"`
 	// PointsCut counts the points at which it had too few effective samples.
 	PointsCut int `json:"points_cut"`
+	// Ratio is its likelihood over its spectral one, at the most probable point. It is nil unless it uses the catalogue.
+	Ratio *float64 `json:"ratio_to_spectral,omitempty"`
+	// Divergence is the Jensen-Shannon divergence, in nat, of its own posterior of H0 from its spectral one, with
+	// the other parameters at that point. It is nil for a spectral event, and if H0 is fixed.
+	Divergence *float64 `json:"divergence_from_spectral,omitempty"`
 }
 
 // Provenance is what is needed to repeat a run.
@@ -147,6 +154,8 @@ type Provenance struct {
 	// Settings is the analysis file, with its overrides applied, as TOML.
 	Settings string             `json:"settings"`
 	Inputs   []catalog.Checksum `json:"inputs"`
+	// Compared has the files that only a figure shows.
+	Compared []catalog.Checksum `json:"compared,omitempty"`
 	// Fingerprint covers the above and the program's own bytes. A run that would
 	// have the same one is not repeated.
 	Fingerprint string           `json:"fingerprint"`

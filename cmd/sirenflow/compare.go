@@ -10,6 +10,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/sirenflow/sirenflow/inference"
+	"github.com/sirenflow/sirenflow/internal/plot"
 )
 
 const aboutResults = `A result is an output folder, its summary.json or posterior.parquet, or a result
@@ -17,6 +18,7 @@ JSON of bilby, which may be gzipped.`
 
 func (a *app) compareCommand() *cobra.Command {
 	var parameters []string
+	var figure string
 	command := &cobra.Command{
 		Use:   "compare A B",
 		Short: "Measure how far two results differ, by the Jensen-Shannon divergence",
@@ -26,7 +28,7 @@ whether they agree to 0.002 nat.
 
 ` + aboutResults,
 		Example: `  sirenflow compare grid.out sampled.out
-  sirenflow compare analysis.out gwcosmo_result.json --parameter H0`,
+  sirenflow compare analysis.out gwcosmo_result.json --parameter H0 --plot overlay.svg`,
 		Args: func(_ *cobra.Command, args []string) error {
 			if len(args) != 2 {
 				return fmt.Errorf("give two results, not %d", len(args))
@@ -38,10 +40,17 @@ whether they agree to 0.002 nat.
 			if err != nil {
 				return err
 			}
-			return printComparisons(a.stdout, comparisons)
+			if err := printComparisons(a.stdout, comparisons); err != nil || figure == "" {
+				return err
+			}
+			return inference.PlotComparisons(figure, args[0], args[1], comparisons)
 		}),
 	}
 	command.Flags().StringSliceVar(&parameters, "parameter", nil, "the `name` of a parameter to compare; repeatable (default: all that both leave free)")
+	command.Flags().Func("plot", "also overlay the posteriors in this `file`: .png or .svg", func(path string) error {
+		figure = path
+		return plot.CheckPath(path)
+	})
 	return command
 }
 

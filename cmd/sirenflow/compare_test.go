@@ -1,10 +1,13 @@
 package main
 
 import (
+	"fmt"
+	"strconv"
 	"strings"
 	"testing"
 
 	"github.com/sirenflow/sirenflow/inference"
+	"github.com/sirenflow/sirenflow/internal/testenv"
 )
 
 func TestCompareAndCombine(t *testing.T) {
@@ -25,10 +28,19 @@ func TestCompareAndCombine(t *testing.T) {
 			t.Errorf("%s printed %q", product, stdout)
 		}
 	}
+	stdout, _ = sirenflow(t, 0, "compare a combined.out --plot overlay.svg")
+	divergence := testenv.Must(strconv.ParseFloat(strings.Fields(strings.Split(stdout, "\n")[1])[1], 64))(t)
+	if figure := read(t, "overlay.svg"); !strings.Contains(figure, fmt.Sprintf(">JS = %.2g nat<", divergence)) || !strings.Contains(figure, ">combined.out<") {
+		t.Errorf("the figure lacks the divergence %g, or a result's name", divergence)
+	}
+	if !strings.Contains(read(t, "combined.out/report.html"), "counts them twice") {
+		t.Error("the product's report lacks its warning")
+	}
 	for _, c := range []struct {
 		status     int
 		line, want string
 	}{
+		{2, "compare a a --plot overlay.pdf", ".png or .svg"},
 		{2, "compare a", "give two results"},
 		{2, "combine a", "give two or more results"},
 		{1, "compare a nowhere", "nowhere: no such file"},

@@ -1,116 +1,103 @@
+// Package plot draws figures as SVG and PNG. The same figure always gives the same bytes.
 package plot
 
 import (
+	"bytes"
 	"fmt"
 	"image/color"
-	"math"
+	"io"
+	"path/filepath"
+	"strings"
 
-	"gonum.org/v1/plot/text"
 	"gonum.org/v1/plot/vg"
 	"gonum.org/v1/plot/vg/draw"
+	"gonum.org/v1/plot/vg/vgsvg"
+
+	"github.com/sirenflow/sirenflow/internal/atomicfile"
 )
 
-// One hue, told apart by lightness alone, reads with any colour vision and in grey.
-var (
-	ink          = color.Gray{Y: 0x22}
-	darkBlue     = color.RGBA{R: 0x08, G: 0x45, B: 0x7e, A: 0xff}
-	regionColors = [len(regionShares)]color.RGBA{{R: 0xd3, G: 0xe5, B: 0xf4, A: 0xff}, {R: 0x6b, G: 0xa8, B: 0xd6, A: 0xff}}
+// The widths, in points, that figures of several panels keep to: a journal's page, and a telephone.
+const pageWidth, narrowWidth vg.Length = 520, 320
 
-	frameLine   = draw.LineStyle{Color: ink, Width: 0.7}
-	curveLine   = draw.LineStyle{Color: darkBlue, Width: 1.5}
-	regionLine  = draw.LineStyle{Color: darkBlue, Width: 0.8}
-	medianLine  = draw.LineStyle{Color: darkBlue, Width: 1, Dashes: []vg.Length{4, 2.5}}
-	singlePanel = vg.Point{X: 380, Y: 230}
-	cornerPanel = vg.Point{X: 160, Y: 160}
-)
-
-// Lengths, in points.
-const (
-	panelGap, tickLength, labelRoom    vg.Length = 12, 3.5, 24
-	topMargin, rightMargin, tickMargin vg.Length = 30, 20, 16
-	keyWidth                           vg.Length = 51
-)
-
-// A figure is a triangle of panels, with the marginals on its diagonal.
-type figure struct {
-	scales []scale
-	// regions are by the indices of the horizontal and the vertical scale.
-	regions map[[2]int][]outline
-}
-
-func (f *figure) panelSize() vg.Point {
-	if len(f.scales) == 1 {
-		return singlePanel
+func widthFor(narrow bool) vg.Length {
+	if narrow {
+		return narrowWidth
 	}
-	return cornerPanel
+	return pageWidth
 }
 
-// origin is the lower left corner of the panels, which leaves room for the widest tick.
-func (f *figure) origin() vg.Point {
-	var widest vg.Length
-	for _, s := range f.scales[1:] {
-		for _, t := range s.ticks(verticalTicks) {
-			widest = max(widest, width(tickSize, t.label)+2*tickLength)
+// A Figure is a [Posterior], [Marginals], a [Chart] or a [Sky]. Its labels are plain text, whatever they hold.
+type Figure interface {
+	layOut(narrow bool) (drawing, error)
+}
+
+type drawing interface {
+	size() vg.Point
+	draw(c draw.Canvas)
+}
+
+// CheckPath returns why [Write] would not know what to write, if so.
+func CheckPath(path string) error {
+	if suffix := strings.ToLower(filepath.Ext(path)); suffix != ".png" && suffix != ".svg" {
+		return fmt.Errorf("%s: unknown kind of figure; end the name in .png or .svg", path)
+	}
+	return nil
+}
+
+// Write draws a figure in the format that the path's suffix names.
+func Write(path string, f Figure) error {
+	if err := CheckPath(path); err != nil {
+		return err
+	}
+	d, err := f.layOut(false)
+	if err != nil {
+		return fmt.Errorf("%s: %w", path, err)
+	} else if strings.EqualFold(filepath.Ext(path), ".svg") {
+		return writeBytes(path, svg(d))
+	}
+	return atomicfile.Write(path, func(w io.Writer) error { return writePNG(w, d) })
+}
+
+// Views are a figure as SVG. Narrow has fewer panels in a row, or is nil for a figure with one layout.
+type Views struct{ Wide, Narrow []byte }
+
+// WriteBoth writes stem.png and stem.svg.
+func WriteBoth(stem string, f Figure) (v Views, err error) {
+	d, err := f.layOut(false)
+	if err != nil {
+		return v, fmt.Errorf("%s.png: %w", stem, err)
+	}
+	v.Wide = svg(d)
+	if _, fixed := d.(*corner); !fixed {
+		narrow, err := f.layOut(true)
+		if err != nil {
+			return v, err
 		}
+		v.Narrow = svg(narrow)
 	}
-	return vg.Point{X: labelRoom + widest, Y: labelRoom + tickMargin}
+	if err := writeBytes(stem+".svg", v.Wide); err != nil {
+		return v, err
+	}
+	return v, atomicfile.Write(stem+".png", func(w io.Writer) error { return writePNG(w, d) })
 }
 
-func (f *figure) size() vg.Point {
-	n, panel := vg.Length(len(f.scales)), f.panelSize()
-	return f.origin().Add(vg.Point{X: n*(panel.X+panelGap) - panelGap + rightMargin, Y: n*(panel.Y+panelGap) - panelGap + topMargin})
+func writeBytes(path string, content []byte) error {
+	return atomicfile.Write(path, func(w io.Writer) error {
+		_, err := w.Write(content)
+		return err
+	})
 }
 
-func (f *figure) draw(c draw.Canvas) {
+func svg(d drawing) []byte {
+	canvas := vgsvg.New(d.size().X, d.size().Y)
+	c := draw.New(canvas)
 	c.SetColor(color.White)
 	c.Fill(c.Path())
-	n, size, origin := len(f.scales), f.panelSize(), f.origin()
-	panelAt := func(column, row int) panel {
-		corner := origin.Add(vg.Point{X: vg.Length(column) * (size.X + panelGap), Y: vg.Length(n-1-row) * (size.Y + panelGap)})
-		return panel{draw.Canvas{Canvas: c.Canvas, Rectangle: vg.Rectangle{Min: corner, Max: corner.Add(size)}}}
-	}
-	titleRoom := size.X
-	if n == 1 {
-		titleRoom -= 2 * (keyWidth + panelGap)
-	}
-	for row, y := range f.scales {
-		for column, x := range f.scales[:row+1] {
-			p := panelAt(column, row)
-			if column == row {
-				p.drawMarginal(x)
-				newTitle(x.Axis).draw(c, p.at(point{0.5, 1}), titleRoom)
-			} else {
-				p.drawRegions(f.regions[[2]int{column, row}])
-				p.drawVerticalTicks(y, column == 0)
-			}
-			p.drawHorizontalTicks(x, row == n-1)
-			p.SetLineStyle(frameLine)
-			p.Stroke(p.Path())
-		}
-		side := y.Label
-		if row == 0 {
-			side = "posterior density"
-		}
-		drawLabel(c, vg.Point{X: labelRoom / 2, Y: panelAt(0, row).at(point{0, 0.5}).Y}, math.Pi/2, side, size.Y)
-		drawLabel(c, vg.Point{X: panelAt(row, n-1).at(point{0.5, 0}).X, Y: labelRoom / 2}, 0, y.Label, size.X)
-	}
-	if n == 1 {
-		drawKey(c, panelAt(0, 0).Max.Add(vg.Point{X: -keyWidth, Y: labelSize / 2}), innerRegion)
-		return
-	}
-	for i := range regionShares {
-		drawKey(c, panelAt(1, 0).at(point{0.3, 0.75 + 0.11*float64(i)}), i)
-	}
-}
-
-// drawKey says what the colour of a region stands for.
-func drawKey(c draw.Canvas, corner vg.Point, region int) {
-	swatch := vg.Point{X: 20, Y: 11}
-	box := vg.Rectangle{Min: corner, Max: corner.Add(swatch)}.Path()
-	c.SetColor(regionColors[region])
-	c.Fill(box)
-	c.SetLineStyle(regionLine)
-	c.Stroke(box)
-	label := fmt.Sprintf("%.0f %%", 100*regionShares[region])
-	c.FillText(style(labelSize, text.XLeft, text.YCenter), corner.Add(vg.Point{X: swatch.X + 6, Y: swatch.Y/2 + 0.7}), label)
+	d.draw(c)
+	var content bytes.Buffer
+	_, _ = canvas.WriteTo(&content) // a buffer takes every write
+	// The further fonts have the same widths, for viewers that lack the one the text was laid out in.
+	const family, root = `"font-family:Liberation Sans`, "<svg "
+	portable := bytes.ReplaceAll(content.Bytes(), []byte(family), []byte(family+",Arial,Helvetica,sans-serif"))
+	return bytes.Replace(portable, []byte(root), []byte(root+`stroke-linejoin="round" `), 1)
 }

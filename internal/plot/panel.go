@@ -3,7 +3,6 @@ package plot
 import (
 	"slices"
 
-	"gonum.org/v1/plot/text"
 	"gonum.org/v1/plot/vg"
 	"gonum.org/v1/plot/vg/draw"
 )
@@ -12,6 +11,15 @@ const verticalTicks = 6
 
 // A panel is the framed part of a figure in which one or two axes are drawn.
 type panel struct{ draw.Canvas }
+
+func newPanel(c draw.Canvas, from, size vg.Point) panel {
+	return panel{draw.Canvas{Canvas: c.Canvas, Rectangle: vg.Rectangle{Min: from, Max: from.Add(size)}}}
+}
+
+func (p panel) drawFrame() {
+	p.SetLineStyle(frameLine)
+	p.Stroke(p.Path())
+}
 
 func (p panel) at(place point) vg.Point { return vg.Point{X: p.X(place.x), Y: p.Y(place.y)} }
 
@@ -64,7 +72,7 @@ func (p panel) drawRegions(regions []outline) {
 
 // labelCenter nudges a label at the edge inward, clear of the next panel's.
 func (p panel) labelCenter(s scale, t tick) vg.Length {
-	inset := width(tickSize, t.label)/2 - panelGap/3
+	inset := t.width()/2 - panelGap/3
 	return min(max(p.X(s.place(t.value)), p.Min.X+inset), p.Max.X-inset)
 }
 
@@ -75,7 +83,7 @@ func (p panel) horizontalTicks(s scale) []tick {
 		ticks, crowded := s.ticks(count), false
 		for i := 1; i < len(ticks); i++ {
 			apart := p.labelCenter(s, ticks[i]) - p.labelCenter(s, ticks[i-1])
-			crowded = crowded || apart < space+(width(tickSize, ticks[i].label)+width(tickSize, ticks[i-1].label))/2
+			crowded = crowded || apart < space+(ticks[i].width()+ticks[i-1].width())/2
 		}
 		if !crowded {
 			return ticks
@@ -88,9 +96,11 @@ func (p panel) drawHorizontalTicks(s scale, labelled bool) {
 		x := p.X(s.place(t.value))
 		p.StrokeLine2(frameLine, x, p.Min.Y, x, p.Min.Y-tickLength)
 		if labelled {
-			at := vg.Point{X: p.labelCenter(s, t), Y: p.Min.Y - 1.5*tickLength}
-			p.FillText(style(tickSize, text.XCenter, text.YTop), at, t.label)
+			t.draw(p.Canvas, vg.Point{X: p.labelCenter(s, t) - t.width()/2, Y: p.Min.Y - tickLength - 0.8*tickSize})
 		}
+	}
+	for _, value := range s.minorTicks() {
+		p.StrokeLine2(minorLine, p.X(s.place(value)), p.Min.Y, p.X(s.place(value)), p.Min.Y-tickLength/2)
 	}
 }
 
@@ -99,7 +109,10 @@ func (p panel) drawVerticalTicks(s scale, labelled bool) {
 		y := p.Y(s.place(t.value))
 		p.StrokeLine2(frameLine, p.Min.X, y, p.Min.X-tickLength, y)
 		if labelled {
-			p.FillText(style(tickSize, text.XRight, text.YCenter), vg.Point{X: p.Min.X - 1.7*tickLength, Y: y}, t.label)
+			t.draw(p.Canvas, vg.Point{X: p.Min.X - 1.7*tickLength - t.width(), Y: y + 0.1*tickSize})
 		}
+	}
+	for _, value := range s.minorTicks() {
+		p.StrokeLine2(minorLine, p.Min.X, p.Y(s.place(value)), p.Min.X-tickLength/2, p.Y(s.place(value)))
 	}
 }

@@ -1,27 +1,10 @@
-// Package plot draws the figure of a posterior.
 package plot
 
 import (
 	"errors"
 	"fmt"
-	"io"
 	"math"
-	"path/filepath"
 	"slices"
-	"strings"
-
-	"gonum.org/v1/plot/vg"
-	"gonum.org/v1/plot/vg/draw"
-	"gonum.org/v1/plot/vg/vgimg"
-	"gonum.org/v1/plot/vg/vgsvg"
-
-	"github.com/sirenflow/sirenflow/internal/atomicfile"
-)
-
-const (
-	dotsPerInch = 192
-	// maxPixels bounds the side of a PNG, and so the memory that many axes take.
-	maxPixels = 4096
 )
 
 // An Axis is the marginal posterior of one parameter, on a grid.
@@ -36,7 +19,8 @@ type Axis struct {
 	Lower, Median, Upper float64
 }
 
-// A Posterior is what a figure shows.
+// A Posterior is a [Figure]: one axis as a single panel, and several as a corner plot
+// with 68 % and 95 % regions. Each axis is cropped to where the posterior lies.
 type Posterior struct {
 	Axes []Axis
 	// Joint(i, j)[a][b] is the marginal density at Axes[i].Values[a] and
@@ -44,52 +28,23 @@ type Posterior struct {
 	Joint func(i, j int) [][]float64
 }
 
-// Write draws one axis as a single panel, and several as a corner plot with 68 %
-// and 95 % regions. Each axis is cropped to where the posterior lies. The path
-// ends in .png or .svg, and the same posterior always gives the same bytes.
-func (p Posterior) Write(path string) error {
-	f, err := p.figure()
-	if err != nil {
-		return fmt.Errorf("%s: %w", path, err)
+// Only keeps some axes, whose indices rise.
+func (p Posterior) Only(axes ...int) Posterior {
+	kept := Posterior{Joint: func(i, j int) [][]float64 { return p.Joint(axes[i], axes[j]) }}
+	for _, axis := range axes {
+		kept.Axes = append(kept.Axes, p.Axes[axis])
 	}
-	var canvas vg.CanvasWriterTo
-	switch size := f.size(); strings.ToLower(filepath.Ext(path)) {
-	case ".png":
-		dpi := max(1, min(dotsPerInch, int(maxPixels*vg.Inch/max(size.X, size.Y))))
-		canvas = vgimg.PngCanvas{Canvas: vgimg.NewWith(vgimg.UseWH(size.X, size.Y), vgimg.UseDPI(dpi))}
-	case ".svg":
-		canvas = portableSVG{vgsvg.New(size.X, size.Y)}
-	default:
-		return fmt.Errorf("%s: unknown kind of figure; end the name in .png or .svg", path)
-	}
-	f.draw(draw.New(canvas))
-	return atomicfile.Write(path, func(w io.Writer) error {
-		_, err := canvas.WriteTo(w)
-		return err
-	})
+	return kept
 }
 
-// portableSVG names fonts of the same widths for viewers that lack the one the text was laid out in.
-type portableSVG struct{ *vgsvg.Canvas }
-
-func (s portableSVG) WriteTo(w io.Writer) (int64, error) {
-	const family = `"font-family:Liberation Sans`
-	var content strings.Builder
-	if _, err := s.Canvas.WriteTo(&content); err != nil {
-		return 0, err
-	}
-	n, err := io.WriteString(w, strings.ReplaceAll(content.String(), family, family+",Arial,Helvetica,sans-serif"))
-	return int64(n), err
-}
-
-func (p Posterior) figure() (*figure, error) {
+func (p Posterior) layOut(bool) (drawing, error) {
 	if len(p.Axes) == 0 {
 		return nil, errors.New("there is no free parameter to plot")
 	}
 	if len(p.Axes) > 1 && p.Joint == nil {
 		return nil, errors.New("several axes need their joint densities")
 	}
-	f := &figure{regions: map[[2]int][]outline{}}
+	f := &corner{regions: map[[2]int][]outline{}}
 	for j, axis := range p.Axes {
 		if err := axis.check(); err != nil {
 			return nil, fmt.Errorf("axis %q: %w", axis.Label, err)

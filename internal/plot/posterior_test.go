@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"encoding/xml"
 	"errors"
+	"image"
 	"image/png"
 	"io"
 	"math"
@@ -73,10 +74,10 @@ func examples() map[string]Posterior {
 	}
 }
 
-func written(t *testing.T, p Posterior, name string) []byte {
+func written(t *testing.T, p Figure, name string) []byte {
 	t.Helper()
 	path := filepath.Join(t.TempDir(), name)
-	if err := p.Write(path); err != nil {
+	if err := Write(path, p); err != nil {
 		t.Fatal(err)
 	}
 	content, err := os.ReadFile(path)
@@ -86,26 +87,29 @@ func written(t *testing.T, p Posterior, name string) []byte {
 	return content
 }
 
-func TestPNGIsNotCutOff(t *testing.T) {
-	for name, p := range examples() {
-		picture, err := png.Decode(bytes.NewReader(written(t, p, "figure.png")))
-		if err != nil {
-			t.Fatalf("%s: %v", name, err)
-		}
-		marks, bounds := 0, picture.Bounds()
-		for x := range bounds.Dx() {
-			for y := range bounds.Dy() {
-				if red, _, _, _ := picture.At(x, y).RGBA(); red == 0xffff {
-					continue
-				}
-				if marks++; min(x, y, bounds.Dx()-1-x, bounds.Dy()-1-y) < 3 {
-					t.Fatalf("%s: pixel (%d, %d) at the edge is not white", name, x, y)
-				}
+// wantWhole checks that a PNG has marks, and none at its edges.
+func wantWhole(t *testing.T, name string, content []byte) {
+	t.Helper()
+	picture := testenv.Must(png.Decode(bytes.NewReader(content)))(t).(*image.RGBA)
+	marks, size := 0, picture.Rect.Size()
+	for y := range size.Y {
+		for x := range size.X {
+			if picture.Pix[picture.PixOffset(x, y)] == 0xff {
+				continue
+			}
+			if marks++; min(x, y, size.X-1-x, size.Y-1-y) < 3 {
+				t.Fatalf("%s: pixel (%d, %d) at the edge is not white", name, x, y)
 			}
 		}
-		if marks < 10_000 {
-			t.Errorf("%s: only %d pixels are drawn", name, marks)
-		}
+	}
+	if marks < 10_000 {
+		t.Errorf("%s: only %d pixels are drawn", name, marks)
+	}
+}
+
+func TestPNGIsNotCutOff(t *testing.T) {
+	for name, p := range examples() {
+		wantWhole(t, name, written(t, p, "figure.png"))
 	}
 }
 
@@ -128,7 +132,7 @@ func TestSVGHoldsTheText(t *testing.T) {
 	for name, wanted := range map[string][]string{
 		"single":  {"H0 = 71.3", "+2.4", "−2.4", "km/s/Mpc", "H0 (km/s/Mpc)", "70"},
 		"pair":    {"ε = 0.93", "+0.21", "68 %", "95 %"},
-		"awkward": {"two <values> & a  break $x^", "0.01"},
+		"awkward": {"two <values> & a  break $x^", "10", "−2"},
 		"extreme": {"one ulp"},
 	} {
 		texts := svgTexts(t, written(t, examples()[name], "figure.SVG"))
@@ -168,12 +172,12 @@ func TestBadInput(t *testing.T) {
 		"0 densities for 21":      joint(make([][]float64, 121)),
 	} {
 		dir := t.TempDir()
-		testenv.WantError(t, p.Write(filepath.Join(dir, "figure.png")), "figure.png: ", fragment)
+		testenv.WantError(t, Write(filepath.Join(dir, "figure.png"), p), "figure.png: ", fragment)
 		if left, _ := os.ReadDir(dir); len(left) > 0 {
 			t.Errorf("%s: %s was left behind", fragment, left[0].Name())
 		}
 	}
-	testenv.WantError(t, independent(hubble).Write(filepath.Join(t.TempDir(), "figure.pdf")), ".png or .svg")
+	testenv.WantError(t, Write(filepath.Join(t.TempDir(), "figure.pdf"), independent(hubble)), ".png or .svg")
 }
 
 func TestTitles(t *testing.T) {

@@ -4,7 +4,6 @@ import (
 	"math"
 	"slices"
 	"sort"
-	"strconv"
 )
 
 // A scale maps the part of an axis that is shown to places from 0 to 1.
@@ -68,37 +67,6 @@ func between(a, b, along float64) float64 { return a + along*(b-a) }
 func (s scale) height(value float64) float64 {
 	i, along := s.locate(value)
 	return between(s.Density[i]*s.stretch(s.Values[i]), s.Density[i+1]*s.stretch(s.Values[i+1]), along)
-}
-
-type tick struct {
-	value float64
-	label string
-}
-
-// ticks returns at most so many round values.
-func (s scale) ticks(most int) (ticks []tick) {
-	if s.logarithmic {
-		first, last := math.Ceil(math.Log10(s.low)-1e-9), math.Floor(math.Log10(s.high)+1e-9)
-		for power := first; power <= last; power += math.Ceil((last - first + 1) / float64(most)) {
-			value := math.Pow10(int(power))
-			ticks = append(ticks, tick{value, strconv.FormatFloat(value, 'g', -1, 64)})
-		}
-		return ticks
-	}
-	for power := exponent((s.high - s.low) / float64(most+1)); ; power++ {
-		for _, multiple := range []float64{1, 2, 5} {
-			step := multiple * math.Pow10(power)
-			first, last := math.Ceil(s.low/step-1e-9), math.Floor(s.high/step+1e-9)
-			if !(last-first < float64(most)) {
-				continue
-			}
-			for i := range int(last-first) + 1 {
-				value := (first + float64(i)) * step
-				ticks = append(ticks, tick{value, number(value, power)})
-			}
-			return ticks
-		}
-	}
 }
 
 // exponent is the power of ten of a positive number's first digit, within what a float64 can hold.

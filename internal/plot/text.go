@@ -57,8 +57,12 @@ func shorten(size vg.Length, s string, room vg.Length) string {
 
 // drawLabel centres text on a point, and shrinks or cuts it to fit in room.
 func drawLabel(c draw.Canvas, at vg.Point, rotation float64, label string, room vg.Length) {
+	drawFitted(c, at, rotation, label, room, labelSize)
+}
+
+func drawFitted(c draw.Canvas, at vg.Point, rotation float64, label string, room, largest vg.Length) {
 	label = shorten(smallestSize, printable(label), room)
-	s := style(min(labelSize, labelSize*room/width(labelSize, label)), text.XCenter, text.YCenter)
+	s := style(min(largest, largest*room/width(largest, label)), text.XCenter, text.YCenter)
 	s.Rotation = rotation
 	c.FillText(s, at, label)
 }
@@ -97,7 +101,7 @@ func newTitle(a Axis) title {
 }
 
 // draw centres the title above a point, and shrinks or cuts it to fit in room.
-func (t title) draw(c draw.Canvas, at vg.Point, room vg.Length) {
+func (t title) draw(c draw.Canvas, at vg.Point, room, largest vg.Length) {
 	const errorScale, gap = 0.75, 1.5
 	errorsWidth := func(size vg.Length) vg.Length {
 		return gap + max(width(errorScale*size, t.plus), width(errorScale*size, t.minus))
@@ -107,9 +111,9 @@ func (t title) draw(c draw.Canvas, at vg.Point, room vg.Length) {
 		t.unit = "" // the axis's label has it too
 		t.name = shorten(smallestSize, t.name, room-width(smallestSize, t.median)-errorsWidth(smallestSize))
 	}
-	size := min(labelSize, labelSize*room/whole(labelSize))
+	size := min(largest, largest*room/whole(largest))
 	large, small := style(size, text.XLeft, text.YCenter), style(errorScale*size, text.XLeft, text.YCenter)
-	x, y := at.X-whole(size)/2, at.Y+labelSize
+	x, y := at.X-whole(size)/2, at.Y+largest
 	c.FillText(large, vg.Point{X: x, Y: y}, t.name+t.median)
 	x += width(size, t.name+t.median)
 	c.FillText(small, vg.Point{X: x + gap, Y: y + 0.4*size}, t.plus)
