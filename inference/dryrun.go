@@ -171,9 +171,11 @@ func (r *dryRun) guessPrior(ctx context.Context, region []healpix.Cell, rows, un
 func (r *dryRun) planPosterior() error {
 	if _, err := ReadSummary(r.out); errors.Is(err, errNewerSummary) {
 		return err
+	} else if _, err := r.comparedPrior(); err != nil {
+		return err
 	}
 	// The figures and the report; and bilby's file, which has 10,000 draws of a grid, as text.
-	const fixedBytes, gridDraws, textBytes = 3_000_000, 10_000, 20
+	const fixedBytes, gridDraws, textBytes = 7_000_000, 10_000, 20
 	free := r.model.free()
 	columns := int64(len(free) + len(posteriorColumns))
 	r.say("model", "mass %s, rate %s; free: %s", r.model.masses[0].name, r.model.rateName, strings.Join(free, ", "))

@@ -7,6 +7,7 @@ import (
 	"maps"
 	"os"
 	"path"
+	"strings"
 
 	"github.com/sirenflow/sirenflow/gw/population"
 	"github.com/sirenflow/sirenflow/inference/prior"
@@ -98,7 +99,7 @@ func (j *job) drawFigures(ctx context.Context, figures []figure) ([]report.Figur
 		f := figures[i]
 		var views plot.Views
 		views, errs[i] = plot.WriteBoth(j.output(figureStem(f.name)), f.Figure)
-		drawn[i] = report.Figure{File: figureStem(f.name), Title: f.title, Caption: f.caption, Wide: views.Wide, Narrow: views.Narrow}
+		drawn[i] = report.Figure{File: figureStem(f.name), Title: f.title, Caption: strings.ReplaceAll(f.caption, " %", "\u00a0%"), Wide: views.Wide, Narrow: views.Narrow}
 	})
 	for _, err := range errs {
 		if err != nil {

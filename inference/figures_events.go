@@ -51,13 +51,13 @@ func (f *finding) skyFigure(context.Context) (figure, error) {
 	for cell := range sky.Good.All() {
 		area += cell.Area() * (180 / math.Pi) * (180 / math.Pi)
 	}
-	caption := fmt.Sprintf("The catalogue is used in %s, of %.1f square degrees in all. The projection is Mollweide's, in equatorial coordinates.",
+	caption := fmt.Sprintf("The catalogue is used in %s, of %.1f square degrees in all. The projection is Mollweide's, in equatorial coordinates, with edges up to nside 32.",
 		count(sky.Good.Len(), "GOOD pixel"), area)
 	for _, event := range f.rankedEvents(views) {
 		sky.Views = append(sky.Views, plot.View{Name: f.summary.Events[event].Name, Cells: f.footprint(event)})
 	}
 	if len(sky.Views) > 0 {
-		caption += " The close views show the finest pixels too, where the catalogue adds most."
+		caption += " The close views, of the events that the catalogue adds most to, have the finer ones too."
 	}
 	return figure{Figure: sky, title: "The map", caption: caption}, nil
 }

@@ -1,6 +1,7 @@
 package inference
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"math"
@@ -24,6 +25,8 @@ func (f *finding) shownPixels() (cells []healpix.Cell, events []string) {
 	footprints := make([][]healpix.Cell, len(ranked))
 	for k, event := range ranked {
 		footprints[k] = f.footprint(event)
+		// Empty pixels all look alike, so they come last.
+		slices.SortStableFunc(footprints[k], func(a, b healpix.Cell) int { return cmp.Compare(min(f.galaxiesIn(b), 1), min(f.galaxiesIn(a), 1)) })
 	}
 	for rank := range wanted {
 		for k, footprint := range footprints {
@@ -36,7 +39,7 @@ func (f *finding) shownPixels() (cells []healpix.Cell, events []string) {
 }
 
 func (f *finding) priorFigure(ctx context.Context) (figure, error) {
-	const bins = 70
+	const bins = 80
 	cells, events := f.shownPixels()
 	if len(cells) == 0 {
 		return figure{}, nil
@@ -75,7 +78,7 @@ func (f *finding) priorFigure(ctx context.Context) (figure, error) {
 	for _, z := range empty.X {
 		empty.Y = append(empty.Y, light.Volume(min(z, cosmology.MaxRedshift)))
 	}
-	chart := plot.Chart{YLabel: "prior (Mpc³ per steradian and redshift)", LogY: true, Decades: 4}
+	chart := plot.Chart{YLabel: "prior (Mpc³ per steradian and redshift)", LogY: true, Decades: 4, Roomy: true}
 	for i, cell := range cells {
 		if onGrid != nil {
 			x, y := plot.Steps(edges, binMeans(f.gridded.Redshifts(), onGrid[i], edges))
@@ -85,21 +88,29 @@ func (f *finding) priorFigure(ctx context.Context) (figure, error) {
 		if events[i] != "" {
 			panel.Title, panel.Subtitle = events[i], panel.Title+", "+panel.Subtitle
 		}
-		if p := f.data.prior; p != nil {
-			panel.Subtitle += ", " + galaxiesInWords(p.Pixels()[p.Thresholds().Find(cell)].Galaxies)
+		if f.data.prior != nil {
+			panel.Subtitle += ", " + galaxiesInWords(f.galaxiesIn(cell))
 		}
 		chart.Panels = append(chart.Panels, panel)
 	}
 	if len(f.report.pixels) > 0 {
 		caption += "the chosen pixels."
 	} else {
-		caption += "the most probable pixels of the events that the catalogue adds most to."
+		caption += "probable pixels of the events that the catalogue adds most to."
 	}
 	caption += " It is the listed galaxies and those that the catalogue misses, together. An empty catalogue gives the comoving volume. Pixels go by their UNIQ numbers."
 	if f.gridded != nil {
 		caption += fmt.Sprintf(" The gridded prior has nside %d, and the weighting that it was made with.", 1<<f.gridded.Order())
 	}
 	return figure{Figure: chart, title: "The prior along lines of sight", caption: caption}, nil
+}
+
+// galaxiesIn a GOOD cell is 0 for a gridded prior.
+func (f *finding) galaxiesIn(cell healpix.Cell) int64 {
+	if p := f.data.prior; p != nil {
+		return p.Pixels()[p.Thresholds().Find(cell)].Galaxies
+	}
+	return 0
 }
 
 func galaxiesInWords(n int64) string {

@@ -156,7 +156,7 @@ func (s *Summary) eventTable() report.Table {
 		}
 		t.Rows = append(t.Rows, slices.Concat(
 			[]string{e.Name, e.Kind, e.Label, e.Prior, grouped(e.Samples), grouped(e.EffectiveSamples)}, footprint,
-			[]string{optional("%#.3g", e.Ratio), optional("%.5f", e.Divergence)}))
+			[]string{optional("%#.3g", e.Ratio), optional("%.1e", e.Divergence)}))
 	}
 	return t
 }
@@ -208,13 +208,10 @@ func (s *Summary) provenanceSection() report.Section {
 	p := s.Provenance
 	files := report.Table{
 		Folded:  "Checksums of " + count(len(p.Inputs)+len(p.Compared), "input") + " and of the posterior",
-		Columns: []report.Column{{Name: "File"}, {Name: "Bytes", Numeric: true}, {Name: "SHA-256", Code: true}},
+		Columns: []report.Column{{Name: "File"}, {Name: "Bytes", Numeric: true}, {Name: "SHA-256", Code: true}, {Name: "Of", Wraps: true}},
 	}
 	for _, file := range append(slices.Concat(p.Inputs, p.Compared), p.Posterior) {
-		if file.Covers != "" {
-			file.SHA256 += " (" + file.Covers + ")"
-		}
-		files.Rows = append(files.Rows, []string{file.Name, grouped(file.Bytes), file.SHA256})
+		files.Rows = append(files.Rows, []string{file.Name, grouped(file.Bytes), file.SHA256, file.Covers})
 	}
 	section := report.Section{Title: "To repeat it", Text: "Made by sirenflow " + p.Program + ".", Listing: p.Settings, Tables: []report.Table{files}}
 	if p.Settings != "" {

@@ -79,10 +79,18 @@ func (j *job) checkReport(d *data) (*prior.Gridded, error) {
 			return nil, fmt.Errorf("%s: report.epsilons: the condensed prior does not reach %g; widen prior.epsilon_range", j.path, value)
 		}
 	}
-	if j.report.gridded == "" {
+	if d.gridded != nil {
 		return d.gridded, nil
 	}
-	return prior.OpenGridded(j.report.gridded, d.prior.Survey().Cosmology().Parameters())
+	return j.comparedPrior()
+}
+
+// comparedPrior returns nil unless the analysis names one.
+func (a *Analysis) comparedPrior() (*prior.Gridded, error) {
+	if a.report.gridded == "" {
+		return nil, nil
+	}
+	return prior.OpenGridded(a.report.gridded, a.catalog.survey.Cosmology().Parameters())
 }
 
 func isCondensed(p *prior.Prior, cell healpix.Cell) (found bool) {

@@ -7,6 +7,7 @@ import (
 	"errors"
 	"io"
 	"io/fs"
+	"maps"
 	"os"
 	"path/filepath"
 	"slices"
@@ -83,6 +84,10 @@ func (j *job) storedSummary(ctx context.Context, want Provenance) (*Summary, err
 func (f *finding) writeResults(ctx context.Context) error {
 	j, p, summary := f.job, f.posterior, f.summary
 	f.curves.describe(summary.Events)
+	if galaxies := f.data.prior; galaxies != nil && galaxies.Counts().Unread > 0 {
+		summary.Dropped["catalog"] = map[string]int64{"not read, in parts that touch no GOOD pixel": galaxies.Counts().Unread}
+		maps.Copy(summary.Dropped["catalog"], galaxies.Counts().Dropped)
+	}
 	figures := f.figures(ctx)
 	summary.Warnings = append([]string{}, j.raised...)
 	defer profile.Step(ctx, "writing results")()

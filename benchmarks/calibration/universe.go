@@ -25,7 +25,7 @@ func analyse(ctx context.Context, dir string, u simulate.Universe, overrides []s
 		return r, err
 	}
 	for _, kernel := range kernels {
-		analysis, err := inference.Load(filepath.Join(dir, "analysis.toml"), append([]string{"likelihood.kernel=" + kernel}, overrides...)...)
+		analysis, err := inference.Load(filepath.Join(dir, "analysis.toml"), append([]string{"likelihood.kernel=" + kernel, "report.figures=false"}, overrides...)...)
 		if err != nil {
 			return r, err
 		}

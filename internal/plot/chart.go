@@ -17,6 +17,8 @@ type Chart struct {
 	// LogX and LogY leave out values that are not positive. Decades, if set, bounds the span of a logarithmic y.
 	LogX, LogY bool
 	Decades    float64
+	// Roomy gives busy curves wider panels, and finer lines.
+	Roomy bool
 	// Cropped lets a linear y start above zero.
 	Cropped bool
 	// Relative hides the ticks of y, whose scale means nothing.
@@ -92,13 +94,17 @@ func (c Chart) layOut(narrow bool) (drawing, error) {
 	switch {
 	case n == 1:
 		total = min(total, singlePanel.X+2*labelRoom)
-	case narrow && n <= 3:
+	case narrow && (n <= 3 || c.Roomy):
 		g.columns = 1
-	case narrow || n == 4:
+	case narrow || n == 4 || c.Roomy:
 		g.columns = 2
 	}
 	g.cell.X = (total - labelRoom - edge) / vg.Length(g.columns)
-	g.cell.Y = 0.62*(g.cell.X-g.before.X-g.after.X) + g.before.Y + g.after.Y + 10
+	aspect := vg.Length(0.62)
+	if c.Roomy && n > 2 {
+		aspect = 0.5
+	}
+	g.cell.Y = aspect*(g.cell.X-g.before.X-g.after.X) + g.before.Y + g.after.Y + 10
 	g.legend = newLegend(keys, total-2*edge)
 	return g, nil
 }
@@ -189,7 +195,11 @@ func (g *chartGrid) draw(c draw.Canvas) {
 			p.drawBand(curve, g.x[i], g.y[i])
 		}
 		for _, curve := range content.Curves {
-			p.drawCurve(curve, g.x[i], g.y[i])
+			line := pens[curve.Pen]
+			if g.Roomy {
+				line.Width = min(line.Width, 0.9)
+			}
+			p.drawCurve(curve, line, g.x[i], g.y[i])
 		}
 		if p.drawHorizontalTicks(g.x[i], true); !g.Relative {
 			p.drawVerticalTicks(g.y[i], true)
@@ -241,13 +251,13 @@ func runs(n int, holds func(int) bool) (stretches [][2]int) {
 	return stretches
 }
 
-func (p panel) drawCurve(c Curve, x, y scale) {
+func (p panel) drawCurve(c Curve, pen draw.LineStyle, x, y scale) {
 	for _, run := range runs(len(c.X), func(i int) bool { return placed(x, y, c.X[i], c.Y[i]).shows() }) {
 		var line []vg.Point
 		for i := run[0]; i < run[1]; i++ {
 			line = append(line, p.at(placed(x, y, c.X[i], c.Y[i])))
 		}
-		p.StrokeLines(pens[c.Pen], p.ClipLinesY(line)...)
+		p.StrokeLines(pen, p.ClipLinesY(line)...)
 	}
 }
 

@@ -22,7 +22,6 @@ var (
 	regionLine  = draw.LineStyle{Color: darkBlue, Width: 0.8}
 	medianLine  = draw.LineStyle{Color: darkBlue, Width: 1, Dashes: []vg.Length{4, 2.5}}
 	singlePanel = vg.Point{X: 380, Y: 230}
-	cornerPanel = vg.Point{X: 160, Y: 160}
 )
 
 // Lengths, in points.
@@ -43,7 +42,9 @@ func (f *corner) panelSize() vg.Point {
 	if len(f.scales) == 1 {
 		return singlePanel
 	}
-	return cornerPanel
+	// Smaller panels keep the type readable once the figure is fitted to a page.
+	side := min(max(460/vg.Length(len(f.scales)), 115), 160)
+	return vg.Point{X: side, Y: side}
 }
 
 // origin is the lower left corner of the panels, which leaves room for the widest tick.
@@ -68,7 +69,7 @@ func (f *corner) draw(c draw.Canvas) {
 		from := origin.Add(vg.Point{X: vg.Length(column) * (size.X + panelGap), Y: vg.Length(n-1-row) * (size.Y + panelGap)})
 		return newPanel(c, from, size)
 	}
-	titleRoom := size.X
+	titleRoom := size.X + panelGap/2
 	if n == 1 {
 		titleRoom -= 2 * (keyWidth + panelGap)
 	}
@@ -97,7 +98,7 @@ func (f *corner) draw(c draw.Canvas) {
 		return
 	}
 	for i := range regionShares {
-		drawKey(c, panelAt(1, 0).at(point{0.3, 0.75 + 0.11*float64(i)}), i)
+		drawKey(c, panelAt(1, 0).at(point{0.3, 0.7}).Add(vg.Point{Y: 17 * vg.Length(i)}), i)
 	}
 }
 

@@ -26,7 +26,7 @@ var pens = [...]draw.LineStyle{
 	{Color: color.RGBA{R: 0x00, G: 0x9e, B: 0x73, A: 0xff}, Width: 1.3},
 	{Color: color.RGBA{R: 0x56, G: 0xb4, B: 0xe9, A: 0xff}, Width: 1.3},
 	Reference: {Color: color.Gray{Y: 0x66}, Width: 0.9, Dashes: []vg.Length{4, 2.5}},
-	Rival:     {Color: color.Black, Width: 0.7},
+	Rival:     {Color: color.Black, Width: 0.5},
 }
 
 func (p Pen) shade() color.Color {

@@ -129,7 +129,7 @@ func (t *tiles) draw(c draw.Canvas) {
 
 func (l *skyLayout) drawWhole(p panel) {
 	// Cells finer than these would be lost between their edges, or be too small to see.
-	const finestEdges, finestCells = 4, 7
+	const finestEdges, finestCells = 5, 7
 	trace := func(at func(t float64) direction) (points []vg.Point) {
 		for i := range 91 {
 			points = append(points, p.at(mollweide(at(float64(i)/90))))
@@ -159,7 +159,7 @@ func (l *skyLayout) drawWhole(p panel) {
 		}
 	}
 	all := func(healpix.Cell) bool { return true }
-	leaves(l.Good, finestEdges, all, func(cell healpix.Cell, _ bool) { outline(&t.edges, cell) })
+	leaves(l.Good, affordable(l.Good, finestEdges, all), all, func(cell healpix.Cell, _ bool) { outline(&t.edges, cell) })
 	leaves(l.Good, affordable(l.Good, finestCells, all), all, func(cell healpix.Cell, isGood bool) {
 		if isGood {
 			outline(&t.good, cell)
