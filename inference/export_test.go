@@ -2,7 +2,9 @@ package inference_test
 
 import (
 	"fmt"
+	"os"
 	"path/filepath"
+	"slices"
 	"testing"
 
 	"github.com/sirenflow/sirenflow/inference"
@@ -40,6 +42,19 @@ func TestAnExportedPriorGivesTheSameLikelihood(t *testing.T) {
 	testenv.WantError(t, err, "built in")
 	_, err = testenv.Must(inference.Load(path, catalogKey, "parameters.Omega_m=0.28"))(t).Likelihood(t.Context(), inference.Options{Out: t.TempDir()})
 	testenv.WantError(t, err, "prior.hdf5", "is not the comoving volume for Omega_m = 0.28")
+}
+
+// Some of these events' GOOD pixels lie inside those of others.
+func TestAGriddedPriorServesEventsThatOverlap(t *testing.T) {
+	path := testenv.Reference(t, "cases", "mock-universe", "analysis.toml")
+	keys := []string{"catalog.threshold=16", "prior.samples_per_galaxy=30", "parameters.epsilon=1", "map.max_nside=64"}
+	sampled, _ := prepare(t, path, keys...)
+	copied := filepath.Join(t.TempDir(), "analysis.toml")
+	testenv.Must(0, os.CopyFS(filepath.Dir(copied), os.DirFS(filepath.Dir(path))))(t)
+	gridded, _ := prepare(t, copied, asGridded(t, copied, export(t, path, "prior.hdf5", keys...)), "map.max_nside=64")
+	if got, want := gridded.Footprints(), sampled.Footprints(); !slices.Equal(got, want) {
+		t.Errorf("the footprints are %v, and with the catalogue %v", got, want)
+	}
 }
 
 func TestH5pyAndPyArrowReadAnExportedPrior(t *testing.T) {

@@ -154,7 +154,26 @@ func (j *job) openGridded(d *data, skyMaps []*gw.SkyMap) (err error) {
 	if d.gridded, err = prior.OpenGridded(j.gridded, cosmologyOf(j.model.fixed())); err != nil {
 		return err
 	}
-	cells := j.mapping.Region(slices.DeleteFunc(slices.Clone(skyMaps), func(m *gw.SkyMap) bool { return m == nil }))
+	// The events' own pixels may overlap, so they are united as for a catalogue that covers the sky.
+	var base, cells []healpix.Cell
+	for nested := range healpix.CellCount(0) {
+		base = append(base, healpix.NewCell(0, nested))
+	}
+	everywhere, err := healpix.NewMap(base, slices.Repeat([]float64{1}, len(base)))
+	if err != nil {
+		return err
+	}
+	settings := j.mapping
+	settings.ThresholdRange = prior.DefaultMapSettings().ThresholdRange
+	united, err := prior.NewMap(settings, slices.DeleteFunc(slices.Clone(skyMaps), func(m *gw.SkyMap) bool { return m == nil }), everywhere, nil)
+	if err != nil {
+		return err
+	}
+	for cell, threshold := range united.All() {
+		if !math.IsNaN(threshold) {
+			cells = append(cells, cell)
+		}
+	}
 	j.infof("gridded prior: nside %d, %d redshifts; the events have %s", 1<<d.gridded.Order(), len(d.gridded.Redshifts()), count(len(cells), "GOOD pixel"))
 	d.good, err = healpix.NewMap(cells, make([]float64, len(cells)))
 	return err
