@@ -88,7 +88,7 @@ func TestRunsOnOneFolderTakeTurns(t *testing.T) {
 	for i := range 4 {
 		override := fmt.Sprint("catalog.threshold=", 12+float64(i))
 		want := run(t, path, t.TempDir(), override).Parameters["H0"]
-		analysis := testenv.Must(inference.Load(path, override))(t)
+		analysis := testenv.Must(inference.Load(path, override, "report.figures=false"))(t)
 		runs.Go(func() {
 			for range 3 {
 				if s, err := analysis.Run(t.Context(), inference.Options{Out: out}); err != nil || s.Parameters["H0"] != want {

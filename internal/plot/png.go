@@ -8,6 +8,7 @@ import (
 	"io"
 	"math"
 	"slices"
+	"sync"
 
 	"git.sr.ht/~sbinet/gg"
 	"github.com/klauspost/compress/zlib"
@@ -22,10 +23,17 @@ const (
 	maxPixels = 6e6
 )
 
+// pictures lets one figure draw over the last, which vgimg first paints white.
+var pictures = sync.Pool{New: func() any { return new(make([]byte, 0, 4*maxPixels)) }}
+
 func writePNG(w io.Writer, d drawing) error {
 	width, height := float64(d.size().X/vg.Inch), float64(d.size().Y/vg.Inch)
 	dpi := max(1, min(dotsPerInch, int(math.Sqrt(maxPixels/(width*height)))))
-	picture := image.NewRGBA(image.Rect(0, 0, int(math.Round(width*float64(dpi))), int(math.Round(height*float64(dpi)))))
+	across, down := int(width*float64(dpi)), int(height*float64(dpi))
+	pixels := pictures.Get().(*[]byte)
+	defer pictures.Put(pixels)
+	*pixels = slices.Grow((*pixels)[:0], 4*across*down)[:4*across*down]
+	picture := &image.RGBA{Pix: *pixels, Stride: 4 * across, Rect: image.Rect(0, 0, across, down)}
 	// Left to itself, vgimg would draw on a copy of the picture.
 	context := gg.NewContextForRGBA(picture)
 	context.SetLineCapButt()
