@@ -69,8 +69,8 @@ func (j *job) storedSummary(ctx context.Context, want Provenance) (*Summary, err
 		_, err := os.Stat(j.output(name))
 		return err != nil
 	}
-	if err != nil || posterior != stored.Provenance.Posterior || slices.ContainsFunc(append([]string{bilbyFile, reportFile}, stored.Figures...), missing) ||
-		want.Fingerprint == "" || want.Fingerprint != stored.Provenance.Fingerprint {
+	whole := err == nil && posterior == stored.Provenance.Posterior && !slices.ContainsFunc(append([]string{bilbyFile, reportFile}, stored.Figures...), missing)
+	if !whole || want.Fingerprint == "" || want.Fingerprint != stored.Provenance.Fingerprint {
 		return nil, nil
 	}
 	j.galaxiesChanged = false

@@ -240,13 +240,14 @@ func (pt point) shows() bool { return math.Abs(pt.x) < 2 && !math.IsNaN(pt.y) }
 
 // runs returns the stretches of indices, of two or more, at which a condition holds.
 func runs(n int, holds func(int) bool) (stretches [][2]int) {
-	for from, to := 0, 0; from < n; from = to + 1 {
-		for to = from; to < n && holds(to); {
-			to++
-		}
-		if to-from > 1 {
+	from := 0
+	for to := range n + 1 {
+		if to < n && holds(to) {
+			continue
+		} else if to-from > 1 {
 			stretches = append(stretches, [2]int{from, to})
 		}
+		from = to + 1
 	}
 	return stretches
 }
