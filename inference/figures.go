@@ -3,6 +3,7 @@ package inference
 import (
 	"context"
 	"errors"
+	"fmt"
 	"io/fs"
 	"maps"
 	"os"
@@ -103,7 +104,7 @@ func (j *job) drawFigures(ctx context.Context, figures []figure) ([]report.Figur
 	})
 	for _, err := range errs {
 		if err != nil {
-			return nil, err
+			return nil, fmt.Errorf("%w; report.figures = false gives the result without its figures", err)
 		}
 	}
 	return drawn, nil

@@ -54,11 +54,11 @@ func (s *Summary) inWords() string {
 		}
 	}
 	how := map[string]string{gridMethod: "on a grid", sampleMethod: "sampled", "combined": "from a product of results"}[s.Method]
-	words := fmt.Sprintf("%s, %s.", count(len(s.Free), "free parameter"), how)
+	words := fmt.Sprintf("%s, %s", count(len(s.Free), "free parameter"), how)
 	if len(parts) == 0 {
 		return words
 	}
-	return fmt.Sprintf("%s: %s. %s", count(len(s.Events), "event"), strings.Join(parts, ", "), words)
+	return fmt.Sprintf("%s (%s) and %s", count(len(s.Events), "event"), strings.Join(parts, ", "), words)
 }
 
 // headlines are for the first free parameter, which is H0 if that is free, and for the hosts' exponents.

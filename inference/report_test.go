@@ -2,6 +2,9 @@ package inference_test
 
 import (
 	"encoding/csv"
+	"errors"
+	"fmt"
+	"html"
 	"math"
 	"os"
 	"path/filepath"
@@ -97,6 +100,24 @@ func TestALostFigureIsDrawnAgainWithoutSamplingAgain(t *testing.T) {
 	wantFigures(t, run(t, path, out, sampled, "inference.ess=100", drawn), out, "posterior masses sky events prior completeness")
 	if content(t, out, "report.html") != report {
 		t.Error("the same result gave another report")
+	}
+}
+
+func TestTheReportHoldsTheResultAndItsDoubts(t *testing.T) {
+	path, out := sandbox(t), t.TempDir()
+	analysis := testenv.Must(inference.Load(path, sampled, "inference.ess=1000000", "inference.max_calls=20000", "report.figures=false"))(t)
+	s, err := analysis.Run(t.Context(), inference.Options{Out: out})
+	if !errors.Is(err, inference.ErrNotConverged) || s == nil {
+		t.Fatal(err)
+	}
+	text, h0 := html.UnescapeString(content(t, out, "report.html")), s.Parameters["H0"]
+	for _, want := range append([]string{
+		`role="alert">The sampler has not converged`, "fainter than the threshold", s.Provenance.Settings, s.Provenance.Inputs[0].SHA256, s.Provenance.Posterior.SHA256,
+		fmt.Sprintf("<b>%.1f</b>", h0.Median), fmt.Sprintf(">+%.1f<", h0.Upper-h0.Median), fmt.Sprintf(">−%.1f<", h0.Median-h0.Lower),
+	}, s.Warnings...) {
+		if !strings.Contains(text, want) {
+			t.Errorf("the report lacks %q", want)
+		}
 	}
 }
 
