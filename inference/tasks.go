@@ -75,7 +75,7 @@ func (s *Sharding) Do(ctx context.Context, t *tasks.Task) (*prior.Prior, *Summar
 	}
 	j.shards = s.Stages[len(s.Stages)-2].Tasks
 	summary, err := j.run(ctx)
-	for _, name := range []string{priorFolder, mapFile, pixelsFile, summaryFile, posteriorFile, bilbyFile, curvesFile, filepath.Dir(plotFile), "report.html"} {
+	for _, name := range []string{priorFolder, mapFile, pixelsFile, summaryFile, posteriorFile, bilbyFile, curvesFile, filepath.Dir(plotFile), reportFile} {
 		t.Leaves(j.output(name))
 	}
 	return nil, summary, err

@@ -19,7 +19,10 @@ import (
 	"github.com/sirenflow/sirenflow/internal/testenv"
 )
 
-func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
+func TestMain(m *testing.M) {
+	serveAsTask()
+	goleak.VerifyTestMain(m)
+}
 
 // sirenflow runs a command line, which must end with the given status.
 func sirenflow(t *testing.T, status int, line string) (stdout, stderr string) {

@@ -256,6 +256,8 @@ var remedies = map[string]string{
 func (s *submission) explain(ctx context.Context) error {
 	// A network disk may take a minute to show what another machine wrote.
 	deadline := time.Now().Add(90 * time.Second)
+	// A job that is killed just after it commits still has the later stages cancelled, which is no reason to stop.
+	var brokenAt string
 	for _, a := range s.arrays {
 		for _, index := range a.indices {
 			id := jobID{a.id, strconv.Itoa(index - a.first)}
@@ -273,7 +275,10 @@ func (s *submission) explain(ctx context.Context) error {
 					return err
 				}
 			}
-			if !missing() {
+			if job.hasEnded() && job.state != "COMPLETED" {
+				brokenAt = cmp.Or(brokenAt, a.stage)
+			}
+			if cmp.Or(brokenAt, a.stage) != a.stage || !missing() {
 				continue
 			}
 			// Slurm shows the tasks of an array that was cancelled before it started as one.
