@@ -6,7 +6,8 @@
 //
 // Each universe is a function of its number, and adds a line to the log. A run
 // skips those that the log has, so it can be stopped and taken up again, and the
-// logs of runs with different -first can be joined with cat.
+// logs of runs with different -first can be joined with cat. With -shards they
+// are shared among tasks; for -slurm, build the program onto a disk that the nodes share.
 package main
 
 import (
@@ -17,6 +18,9 @@ import (
 	"io"
 	"os"
 	"os/signal"
+
+	"github.com/sirenflow/sirenflow/internal/cluster"
+	"github.com/sirenflow/sirenflow/internal/tasks"
 )
 
 // kernels are compared on the same events.
@@ -40,6 +44,14 @@ func main() {
 }
 
 func run(ctx context.Context, args []string, out io.Writer) error {
+	if len(args) >= 4 && args[0] == "task" {
+		return runTask(ctx, args[1:])
+	}
+	return runAs(ctx, args, out, nil)
+}
+
+// runAs does only a task's part, if it is given one.
+func runAs(ctx context.Context, args []string, out io.Writer, task func(campaign, *resultLog) error) error {
 	flags := flag.NewFlagSet("calibration", flag.ContinueOnError)
 	name := flags.String("study", "", "bias or ranks")
 	path := flags.String("log", "", "the `file` that keeps each universe's result")
@@ -47,6 +59,8 @@ func run(ctx context.Context, args []string, out io.Writer) error {
 	universes := flags.Int("universes", 200, "how many to analyse; 0 only reports on the log")
 	events := flags.Int("events", 0, "the events in each (default 100 for bias, 20 for ranks)")
 	figure := flags.String("plot", "", "for ranks, the SVG `file` of the P-P plot")
+	shards := flags.Int("shards", 0, "share the universes among so many tasks")
+	slurm := flags.Bool("slurm", false, "run those on Slurm, which takes its options from the SBATCH_ variables")
 	if err := flags.Parse(args); err != nil {
 		return err
 	}
@@ -54,6 +68,8 @@ func run(ctx context.Context, args []string, out io.Writer) error {
 	switch {
 	case *path == "" || flags.NArg() > 0 || *first < 0:
 		return errors.New("give a study and its log, as in -study ranks -log ranks.jsonl")
+	case *shards < 0 || *shards > tasks.MaxShards || *slurm && *shards == 0:
+		return fmt.Errorf("give -shards a number from 1 to %d", tasks.MaxShards)
 	case *name == "bias":
 		s = biasStudy{orDefault(events, 100)}
 	case *name == "ranks":
@@ -61,20 +77,33 @@ func run(ctx context.Context, args []string, out io.Writer) error {
 	default:
 		return fmt.Errorf("-study %q is unknown; use bias or ranks", *name)
 	}
+	c := campaign{s, *name, *path, *first, *universes, *events}
+	if *shards > 0 && task == nil {
+		resources := cluster.Resources{Memory: 2 << 30}
+		var executor cluster.Executor = cluster.Local{Resources: resources}
+		if *slurm {
+			executor = cluster.Slurm{Resources: resources}
+		}
+		if err := c.spread(ctx, args, executor, *shards); err != nil {
+			return err
+		}
+	}
 	log, err := openLog(*path, *name, *events)
 	if err != nil {
 		return err
 	}
 	defer log.file.Close()
+	if task != nil {
+		return task(c, log)
+	}
 	for number := *first; number < *first+*universes; number++ {
 		if log.has(number) {
 			continue
 		}
-		r, err := measure(ctx, s, number)
+		r, err := c.measure(ctx, number)
 		if err != nil {
-			return fmt.Errorf("universe %d: %w", number, err)
+			return err
 		}
-		r.Study, r.Universe, r.Events = *name, number, *events
 		if err := log.add(r); err != nil {
 			return err
 		}

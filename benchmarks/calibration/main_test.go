@@ -13,7 +13,14 @@ import (
 	"github.com/sirenflow/sirenflow/internal/testenv"
 )
 
-func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
+func TestMain(m *testing.M) {
+	// Tasks run the test binary, which then stands in for the program.
+	if len(os.Args) > 1 && os.Args[1] == "task" {
+		main()
+		return
+	}
+	goleak.VerifyTestMain(m)
+}
 
 func TestStudiesResume(t *testing.T) {
 	t.Chdir(t.TempDir())
