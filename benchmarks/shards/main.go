@@ -88,7 +88,10 @@ func (b bench) catalogue(ctx context.Context, rows string) error {
 	}
 	// Its manifest has the checksum of every other file of a prior.
 	const prior = "prior u/analysis.toml --set catalog.path=../imported.parquet --set catalog.threshold=median --set catalog.z_range=[0,0.5]"
-	return b.compare(ctx, "`prior`, "+rows+" rows", prior, "out", "prior/manifest.json")
+	if err := b.compare(ctx, "`prior`, "+rows+" rows", prior, "out", "prior/manifest.json"); err != nil {
+		return err
+	}
+	return b.compare(ctx, "The same, keeping no samples", prior+" --set prior.keep_samples=false", "out", "prior/manifest.json")
 }
 
 // compare prints a row, for a command whose result is a file within its output.
