@@ -115,7 +115,10 @@ func (o *output) copyPages(ctx context.Context, path string, end Mark) error {
 		if _, err := o.Write(buffer[:n]); err != nil || ctx.Err() != nil {
 			return cmp.Or(err, context.Cause(ctx))
 		}
-		left -= int64(n)
+		// What has been copied makes room in the cache for the copy.
+		if left -= int64(n); (end.Bytes-left)%(8<<20) == 0 {
+			disk.Forget(file, end.Bytes-left-8<<20, 8<<20)
+		}
 	}
 	if hex.EncodeToString(sum.Sum(nil)) != end.SHA256 {
 		return lost(path)
