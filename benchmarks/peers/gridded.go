@@ -18,12 +18,12 @@ import (
 	"gonum.org/v1/gonum/stat"
 )
 
-// gwcosmo takes seconds for each pixel, so the pixels are few and the events wide.
-const griddedNside, griddedThreshold, griddedMaxZ = "4", "14.6", "0.2"
+// gwcosmo takes seconds for each pixel, so the pixels are few and the events wide. It fails if a galaxy straddles its highest redshift.
+const griddedNside, griddedThreshold, griddedMaxZ = "2", "14.6", "0.5"
 
 // gridded sets gwcosmo's own line-of-sight prior and ours side by side, each in both likelihoods.
 func (b *bench) gridded(ctx context.Context) error {
-	u, err := b.simulate(ctx, "gridded", "--events", "30", "--injections", "20000", "--galaxies", "1500", "--sky-width", "12")
+	u, err := b.simulate(ctx, "gridded", "--events", "30", "--injections", "20000", "--galaxies", "600", "--sky-width", "20")
 	if err != nil {
 		return err
 	}
@@ -48,9 +48,9 @@ func (b *bench) gridded(ctx context.Context) error {
 			return err
 		}
 	}
-	common := overrides("map.min_nside=1", "map.max_nside="+griddedNside, "map.max_probability=1e-9", "map.min_probability=0", "likelihood.selection_prior=sky_average")
+	common := overrides("map.min_nside=1", "map.max_nside="+griddedNside, "map.max_probability=1e-6", "map.min_probability=0", "likelihood.selection_prior=sky_average")
 	sampled := slices.Concat([]string{u.path("analysis.toml"), "--out", u.path("sampled.out")}, common,
-		overrides("catalog.threshold="+griddedThreshold, "catalog.k_correction={}", "parameters.epsilon=1"))
+		overrides("catalog.threshold="+griddedThreshold, "catalog.z_range=[0,"+griddedMaxZ+"]", "parameters.epsilon=1"))
 	if _, err := b.sirenflow(ctx, slices.Concat([]string{"prior", "--export", ours}, sampled)...); err != nil {
 		return err
 	}

@@ -29,9 +29,10 @@ def build(folder: Path, universe: str, out: str, *settings: str) -> None:
         file["z"], file["sigmaz"], file["m_K"] = z, sigma, magnitude
     healpy.write_map(folder / "limits.fits", np.full(12, float(threshold)), nest=True)
     program = Path(sys.executable).with_name("gwcosmo_compute_redshift_prior")
+    # Without K-corrections its luminosities are float32, and overflow in the K band.
     flags = f"--catalog GLADE+ --catalog_band K --nside {nside} --coarse_nside 1 --mth limits.fits"
     flags += (
-        f" --zcut {max_z} --Kcorrections False --num_threads {workers} --maps_path ."
+        f" --zcut {max_z} --Kcorrections True --num_threads {workers} --maps_path ."
     )
     places = {"GWCOSMO_CATALOG_PATH": str(folder), "GWCOSMO_CACHE": str(folder)}
     subprocess.run(
@@ -45,6 +46,7 @@ def write_event(
 ) -> dict[str, str | int]:
     probability, _ = read_sky_map(sky_map, nest=True)
     probability = healpy.ud_grade(probability, nside, order_in="NESTED", power=-2)
+    probability /= probability.sum()
     layers = [probability, *np.ones((3, len(probability)))]
     columns = ["PROB", "DISTMU", "DISTSIGMA", "DISTNORM"]
     healpy.write_map(f"{stem}.fits", layers, nest=True, column_names=columns)
