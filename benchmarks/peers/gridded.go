@@ -31,6 +31,9 @@ func (b *bench) gridded(ctx context.Context) error {
 	if _, err := b.runScript(ctx, nil, "numpy", "export_universe.py", u.dir, inputs); err != nil {
 		return err
 	}
+	if _, err := b.runScript(ctx, nil, "numpy", "as_gwcosmo.py", u.dir, griddedThreshold, griddedMaxZ); err != nil {
+		return err
+	}
 	logf("gwcosmo is making its prior")
 	if _, err := b.runScript(ctx, nil, "gwcosmo", "gridded_gwcosmo.py", "build", inputs, theirs, griddedNside, griddedThreshold, griddedMaxZ, strconv.Itoa(b.workers)); err != nil {
 		return err
@@ -72,6 +75,8 @@ func (b *bench) gridded(ctx context.Context) error {
 		{"gwcosmo's prior in sirenflow", inOurs(slices.Concat([]string{u.spectral, "--out", u.path("gridded.out")}, common, overrides(fmt.Sprintf(`catalog={kind="gridded",path=%q}`, theirs)))...)},
 		{"our sampled prior in sirenflow", inOurs(sampled...)},
 		{"our exported prior in gwcosmo", inTheirs(ours)},
+		{"ours with gwcosmo's choices, in sirenflow", inOurs(slices.Concat(sampled, overrides("catalog.path=scaled.parquet", "catalog.columns.k_correction=k",
+			"catalog.k_correction={}", "catalog.population.path=schechter.parquet", "model.host=powers", `model.host_properties=["luminosity","scale"]`, "parameters.epsilon_scale=1"))...)},
 		{"no catalogue", inOurs(u.spectral, "--out", u.path("spectral.out"))},
 	})
 }
