@@ -3,7 +3,7 @@
 import gwpopulation  # type: ignore[import-not-found]
 import jax  # type: ignore[import-not-found]
 import numpy as np
-import pandas  # type: ignore[import-untyped]
+import pandas
 from formulas import Array
 from gwpopulation.experimental import cosmo_models  # type: ignore[import-not-found]
 from gwpopulation.experimental.jax import (  # type: ignore[import-not-found]
