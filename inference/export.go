@@ -90,7 +90,9 @@ func exportRedshifts(survey *catalog.Survey) []float64 {
 	far := min(max(maxZ+0.001, 2*near), cosmology.MaxRedshift-0.1)
 	z := floats.LogSpan(make([]float64, 400), nearest, near)
 	z = append(z, floats.Span(make([]float64, min(int((far-near)/1e-4)+1, 20_000)), near, far)[1:]...)
-	return append(z, floats.LogSpan(make([]float64, 2000), far, cosmology.MaxRedshift)[1:]...)
+	z = append(z, floats.LogSpan(make([]float64, 2000), far, cosmology.MaxRedshift)[1:]...)
+	z[len(z)-1] = cosmology.MaxRedshift // rounding can put it just beyond, where the prior is zero
+	return z
 }
 
 type export struct {
@@ -103,7 +105,7 @@ type export struct {
 func (e export) volumes() []float64 {
 	volumes := make([]float64, len(e.z))
 	for k, z := range e.z {
-		volumes[k] = e.weighting.Light.Volume(min(z, cosmology.MaxRedshift))
+		volumes[k] = e.weighting.Light.Volume(z)
 	}
 	return volumes
 }
