@@ -118,3 +118,17 @@ func TestSamplesThatWouldBeMisreadAreRefused(t *testing.T) {
 		testenv.WantError(t, err, "samples.csv", "use z_range")
 	}
 }
+
+// The file was gathered from a galaxy with the samples (z, magnitude, weight) = (0.03, 11, 1) and (0.04, 12, 3), and one
+// with (0.05, 12.5, 2). It must open for good, and is never to be made again.
+func TestGatheredVersion1StillOpens(t *testing.T) {
+	given := testenv.File(t, "samples.csv", "id,ra,dec,z,magnitude,weight\n1,57.2,28.6,0.03,11,1\n")
+	c := testenv.Must(catalog.Open(catalog.Layout{Kind: catalog.Samples, Band: "K"}, given))(t)
+	gathered := testenv.Must(c.OpenGathered("testdata/gathered_v1.parquet"))(t)
+	var z, weights, magnitudes []float64
+	collect := pipeline.Collect(pipeline.Into(catalog.Z, &z), pipeline.Into("weight", &weights), pipeline.Into(catalog.Magnitude, &magnitudes))
+	testenv.Must(pipeline.Run(t.Context(), testenv.Options(t, 1), gathered.Galaxies(), collect))(t)
+	if !slices.Equal(z, []float64{0.03, 0.04, 0.05}) || !slices.Equal(weights, []float64{0.25, 0.75, 1}) || !slices.Equal(magnitudes, []float64{11.75, 11.75, 12.5}) {
+		t.Errorf("redshifts %v, weights %v, magnitudes %v", z, weights, magnitudes)
+	}
+}

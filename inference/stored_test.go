@@ -77,3 +77,20 @@ func TestAVersion1CheckpointGoesOn(t *testing.T) {
 	}
 	wantAgreement(t, r.Summary, run(t, path, t.TempDir()).Summary)
 }
+
+func TestAVersion1ExportOpens(t *testing.T) {
+	wantEmptyPriorBeyondRange(t, "testdata/exported_v1.parquet")
+	wantEmptyPriorBeyondRange(t, export(t, sandbox(t), "prior.parquet", "catalog.z_range=[0.0,0.05]"))
+}
+
+// wantEmptyPriorBeyondRange checks a table that was exported with z_range = [0, 0.05].
+func wantEmptyPriorBeyondRange(t *testing.T, path string) {
+	z, density, volume := column(t, path, "z"), column(t, path, "density"), column(t, path, "volume")
+	testenv.Near(t, "the pixel", column(t, path, "pixel")[0], float64(healpix.CellAt(5, 0.9983, 0.4992)), 0)
+	testenv.Near(t, "the last redshift", z[len(z)-1], 10, 0)
+	for i := range z {
+		if z[i] > 0.06 {
+			testenv.Near(t, "the density over the empty prior", density[i]/volume[i], 1, 1e-9)
+		}
+	}
+}

@@ -67,6 +67,8 @@ func (in *inspection) json(ctx context.Context) error {
 		in.say("holds", "a %s of format version %s, which is read only in its folder and under its own name", format, keys["version"])
 	case format == "sirenflow-truth":
 		in.say("holds", "the truth of a simulated universe")
+	case format == "sirenflow-universe":
+		in.say("holds", "the summary of one universe of a campaign, of format version %s", keys["version"])
 	case keys["posterior"] != nil:
 		var free []string
 		_ = json.Unmarshal(keys["search_parameter_keys"], &free) // bilby does not require them

@@ -66,6 +66,11 @@ func TestEveryKindOfFileIsRecognised(t *testing.T) {
 		waves + "injections/gwtc5_polar.hdf":      {"polar spins", "generated: 15.25", "tree: @total_generated = 15.25", "runs: O1, O2, O3, O4a, O4b"},
 		waves + "posteriors/bilby_object.json.gz": {"format: JSON, gzipped", "(bilby JSON)", "prior: source_frame"},
 
+		"../../catalog/testdata/gathered_v1.parquet":   {"that a run gathered for itself, of format version 1"},
+		"../../inference/testdata/exported_v1.parquet": {"a prior exported as a table, of format version 1"},
+		"../campaign/testdata/universe_v1.json":        {"one universe of a campaign, of format version 1"},
+		"../simulate/testdata/truth_v1.json":           {"the truth of a simulated universe"},
+
 		file("x_mixed_cosmo.h5", unzipped(t, waves+"posteriors/o3.h5.gz")): {
 			"labels: C01:IMRPhenomXPHM, C01:Mixed", "label: C01:IMRPhenomXPHM", "prior: source_frame", "tree: C01:Mixed/", "tree:   posterior_samples  4 rows",
 		},

@@ -184,6 +184,12 @@ func (in *inspection) parquet(ctx context.Context) error {
 	case priorFormat:
 		in.columns(t)
 		in.say("holds", "a part of a stored prior, of format version %s; inspect its folder for the whole", version)
+	case "sirenflow-samples":
+		in.columns(t)
+		in.say("holds", "the samples of galaxies that a run gathered for itself, of format version %s; under [catalog], name the files that they came from", version)
+	case "sirenflow-grid":
+		in.columns(t)
+		in.say("holds", "a prior exported as a table, of format version %s; an analysis reads only an export to HDF5", version)
 	default:
 		return in.plainTable(ctx)
 	}

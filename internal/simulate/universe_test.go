@@ -190,3 +190,12 @@ func TestCancellation(t *testing.T) {
 		cancel()
 	}
 }
+
+// The file stands for what users keep, and is never to be made again.
+func TestAVersion1TruthOpens(t *testing.T) {
+	var known truth
+	decodeFile(t, "testdata/truth_v1.json", json.Unmarshal, &known)
+	if known.Version != 1 || known.Parameters["H0"] != 70 || len(known.Events) != 2 || math.Abs(known.Events[0].Distance-359.81) > 0.01 {
+		t.Errorf("read %+v", known)
+	}
+}
