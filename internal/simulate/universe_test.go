@@ -26,7 +26,7 @@ import (
 // small has several chunks of each table.
 var small = Universe{
 	Seed: 7, H0: 55, Epsilon: 0.5, Events: 3, Samples: 5000, Injections: 9000, Galaxies: 9000,
-	Mass: PowerLawPeak, DistanceError: 10, SkyWidth: 1.5, Localised: 100,
+	Mass: PowerLawPeak, DistanceError: 10, SkyWidth: 1.5, Localised: 100, Hosts: ByLuminosity, Survey: Spectroscopic,
 }
 
 func checksums(t *testing.T, u Universe, options pipeline.Options) map[string][sha256.Size]byte {
